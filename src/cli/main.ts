@@ -1,0 +1,28 @@
+#!/usr/bin/env node
+import { createRequire } from "node:module";
+import { Command, CommanderError } from "commander";
+import { messageOf, SettingsError } from "../errors.js";
+import { addAccessCommands } from "./commands/access.js";
+import { addBooksCommands } from "./commands/books.js";
+import { addOfflineCommands } from "./commands/offline.js";
+import { addServiceCommands } from "./commands/service.js";
+
+const { version, description } = createRequire(import.meta.url)("../../package.json");
+
+// Each command imports what it needs when it runs, so that the offline ones start fast.
+const program = new Command("deposit-proxy").description(description).version(version).exitOverride();
+addServiceCommands(program);
+addOfflineCommands(program);
+addBooksCommands(program);
+addAccessCommands(program);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : 2;
+  } else {
+    console.error(messageOf(error));
+    process.exitCode = error instanceof SettingsError ? 2 : 1;
+  }
+}

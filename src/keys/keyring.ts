@@ -1,0 +1,24 @@
+import type { TransactionSerializable, TypedDataDefinition } from "viem";
+import type { Address, Hex } from "../primitives.js";
+
+/** A deposit address's index, or one of the two fixed keys. */
+export type KeyName = number | "gas-tank" | "service";
+
+/** Signs on request. No private key ever leaves it. */
+export interface Signer {
+  readonly gasTank: Address;
+  readonly service: Address;
+  /** EIP-191. A string is signed as UTF-8 text, even when it looks like hex. */
+  signMessage(key: KeyName, message: string | Uint8Array): Hex;
+  signTypedData(key: KeyName, typedData: TypedDataDefinition): Hex;
+  /** Returns the serialised, signed transaction. */
+  signTransaction(key: KeyName, transaction: TransactionSerializable): Hex;
+}
+
+export interface Keyring {
+  /** The account xpub, at m/44'/60'/0'. */
+  readonly xpub: string;
+  addressAt(index: number): Address;
+  /** Missing in watch-only mode. */
+  readonly signer: Signer | undefined;
+}
