@@ -1,0 +1,47 @@
+import { randomUUID } from "node:crypto";
+import { insertRows } from "../store/rows.js";
+import type { Db } from "../store/schema.js";
+import { readInstallation } from "../store/state.js";
+
+export const EVENT_NAMES = [
+  "deposit.pending",
+  "deposit.success",
+  "deposit.failed",
+  "deposit.swept.success",
+  "deposit.swept.failed",
+  "signed.success",
+  "gas-tank.low",
+] as const;
+
+export type EventName = (typeof EVENT_NAMES)[number];
+
+export interface NewEvent {
+  readonly event: EventName;
+  /** Events with one subject are delivered in order. */
+  readonly subject: string;
+  readonly data: unknown;
+}
+
+/** Call in the write transaction of the change that the events report. */
+export async function appendEvents(db: Db, events: readonly NewEvent[]): Promise<void> {
+  if (events.length === 0) return;
+  const { counter_floor } = await readInstallation(db);
+  const { last } = await db
+    .selectFrom("events")
+    .select((eb) => eb.fn.max<number | null>("position").as("last"))
+    .executeTakeFirstOrThrow();
+  const first = Math.max(last ?? 0, counter_floor) + 1;
+  const now = Date.now();
+  await insertRows(
+    db,
+    "events",
+    events.map(({ event, subject, data }, offset) => ({
+      position: first + offset,
+      id: randomUUID(),
+      event,
+      subject,
+      data: JSON.stringify(data),
+      created_at: now,
+    })),
+  );
+}

@@ -1,0 +1,198 @@
+export const ledger: readonly string[] = [
+  `create table installation (
+    id integer primary key check (id = 1),
+    chain_id bigint not null,
+    xpub text not null,
+    pool text not null,
+    gas_tank text,
+    signer text,
+    auth_fingerprint text not null,
+    start_block bigint not null,
+    next_index bigint not null,
+    hold text,
+    counter_floor bigint not null,
+    created_at bigint not null
+  )`,
+  "create table pools (address text primary key, created_at bigint not null)",
+  `create table progress (
+    id integer primary key check (id = 1),
+    scanned_number bigint not null,
+    scanned_hash text not null,
+    confirmed_number bigint not null,
+    head_number bigint not null,
+    head_changed_at bigint not null,
+    node_problem text,
+    untraced_number bigint,
+    checked_number bigint not null,
+    checked_seq bigint not null,
+    tank_balance text,
+    tank_low integer not null
+  )`,
+  `create table lease (
+    id integer primary key check (id = 1),
+    holder text,
+    can_sign integer not null,
+    beat bigint not null,
+    renewed_at bigint not null
+  )`,
+  "insert into lease values (1, null, 0, 0, 0)",
+  "create table assets (asset text primary key, symbol text not null, decimals integer not null)",
+  "create table blocks (number bigint primary key, hash text not null)",
+
+  `create table addresses (
+    seq integer primary key,
+    address text not null unique,
+    hd_index bigint not null,
+    path text not null,
+    kind text not null,
+    pool text,
+    origin text not null,
+    lookup_hash text,
+    reference text,
+    metadata text,
+    created_at bigint not null
+  )`,
+  "create unique index addresses_by_lookup on addresses (lookup_hash) where lookup_hash is not null",
+  "create unique index addresses_by_reference on addresses (reference) where reference is not null",
+  "create index forwarders_by_pool on addresses (pool) where pool is not null",
+  "create table inquiries (address text primary key, asked_at bigint not null)",
+  "create index inquiries_by_time on inquiries (asked_at)",
+
+  `create table entries (
+    id text primary key,
+    address text not null,
+    asset text not null,
+    kind text not null,
+    amount text not null,
+    block_number bigint not null,
+    hash text,
+    inferred integer not null
+  )`,
+  "create index entries_by_address on entries (address, asset, block_number)",
+  "create index entries_by_block on entries (block_number)",
+  `create table balances (
+    address text not null,
+    asset text not null,
+    amount text not null,
+    reserved text not null,
+    primary key (address, asset)
+  )`,
+  `create table totals (
+    asset text not null,
+    kind text not null,
+    amount text not null,
+    primary key (asset, kind)
+  )`,
+
+  `create table deposits (
+    seq bigint primary key,
+    id text not null unique,
+    address text not null,
+    asset text not null,
+    amount text not null,
+    status text not null,
+    source text not null,
+    hash text,
+    sender text,
+    block_number bigint not null,
+    block_hash text not null,
+    revision bigint not null,
+    verified integer not null,
+    silent integer not null,
+    sweep_id text,
+    created_at bigint not null
+  )`,
+  "create index deposits_by_hash on deposits (hash)",
+  "create index deposits_by_address on deposits (address, seq)",
+  "create index deposits_by_asset on deposits (asset, seq)",
+  "create index deposits_by_status on deposits (status, seq)",
+  "create index deposits_by_block on deposits (block_number)",
+  "create index deposits_by_sweep on deposits (sweep_id) where sweep_id is not null",
+
+  `create table sweeps (
+    seq bigint primary key,
+    id text not null unique,
+    address text not null,
+    asset text not null,
+    status text not null,
+    reason text,
+    transaction_id bigint,
+    hash text,
+    nonce bigint,
+    amount text not null,
+    gross text not null,
+    fee text,
+    block_number bigint,
+    forced integer not null,
+    failures integer not null,
+    burned text not null,
+    due_block bigint not null,
+    created_at bigint not null
+  )`,
+  "create index sweeps_by_address on sweeps (address, status)",
+  "create index sweeps_by_status on sweeps (status, seq)",
+  "create index sweeps_by_due_block on sweeps (status, due_block, seq)",
+  "create index sweeps_by_block on sweeps (block_number) where block_number is not null",
+  "create index sweeps_by_transaction on sweeps (transaction_id) where transaction_id is not null",
+  `create table sweep_deposits (
+    sweep_id text not null,
+    deposit_id text not null,
+    primary key (sweep_id, deposit_id)
+  )`,
+
+  `create table transactions (
+    seq bigint primary key,
+    sender text not null,
+    nonce bigint not null,
+    recipient text not null,
+    data text not null,
+    abandoned integer not null,
+    mined_block bigint
+  )`,
+  "create index transactions_by_nonce on transactions (sender, nonce)",
+  "create index transactions_by_block on transactions (mined_block, abandoned)",
+  `create table attempts (
+    seq bigint primary key,
+    transaction_id bigint not null,
+    hash text not null,
+    raw text not null,
+    value text not null,
+    gas text not null,
+    max_fee text not null,
+    tip text not null,
+    extra_fee text not null,
+    sent_block bigint,
+    created_at bigint not null
+  )`,
+  "create index attempts_by_hash on attempts (hash)",
+  "create index attempts_by_transaction on attempts (transaction_id, seq)",
+  `create table used_nonces (
+    sender text not null,
+    nonce bigint not null,
+    hash text not null,
+    block_number bigint not null,
+    primary key (sender, nonce)
+  )`,
+  "create index used_nonces_by_block on used_nonces (block_number)",
+
+  `create table requests (
+    seq bigint primary key,
+    kind text not null,
+    address text,
+    hash text,
+    next bigint,
+    last bigint,
+    done_at bigint,
+    created_at bigint not null
+  )`,
+  "create index requests_by_end on requests (done_at)",
+  `create table events (
+    position bigint primary key,
+    id text not null unique,
+    event text not null,
+    subject text not null,
+    data text not null,
+    created_at bigint not null
+  )`,
+  "create index events_by_subject on events (subject, position)",
+];

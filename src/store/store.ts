@@ -1,0 +1,53 @@
+import { Kysely } from "kysely";
+import { migrate } from "./migrate.js";
+import { postgresDialect, takeWriteLock } from "./postgres.js";
+import type { Db, Schema } from "./schema.js";
+import { sqliteDialect } from "./sqlite.js";
+
+/**
+ * Runs `work` in one durable transaction, as the database's only writer. So what it reads stays true
+ * until it commits, and rows numbered "highest + 1" become visible in order. `work` must use the `db`
+ * it is given, and must not wait for the network.
+ */
+export type Write = <Result>(work: (db: Db) => Promise<Result>) => Promise<Result>;
+
+export interface Store {
+  readonly engine: "sqlite" | "postgres";
+  /** For reading only. */
+  readonly db: Db;
+  readonly write: Write;
+  /** Reads one consistent state. On SQLite, this process's other queries wait until it ends. */
+  snapshot<Result>(work: (db: Db) => Promise<Result>): Promise<Result>;
+  close(): Promise<void>;
+}
+
+export function engineOf(url: string): Store["engine"] {
+  return /^postgres(ql)?:\/\//i.test(url) ? "postgres" : "sqlite";
+}
+
+/** Opens the database, making it if need be, and brings it to this release's format. */
+export async function openStore(url: string): Promise<Store> {
+  const engine = engineOf(url);
+  const db = new Kysely<Schema>({
+    dialect: engine === "postgres" ? postgresDialect(url) : sqliteDialect(url),
+  });
+  const store: Store = {
+    engine,
+    db,
+    write: (work) =>
+      db.transaction().execute(async (transaction) => {
+        if (engine === "postgres") await takeWriteLock(transaction);
+        return work(transaction);
+      }),
+    snapshot: (work) =>
+      db.transaction().setIsolationLevel("repeatable read").setAccessMode("read only").execute(work),
+    close: () => db.destroy(),
+  };
+  try {
+    await store.write(migrate);
+  } catch (error) {
+    await store.close();
+    throw error;
+  }
+  return store;
+}

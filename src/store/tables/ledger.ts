@@ -1,0 +1,270 @@
+import type { Address, AddressKind, Asset, Hex } from "../../primitives.js";
+
+/** Base units as decimal text: SQLite's integers overflow at 9.2 ETH. */
+export type AmountText = string;
+export type Flag = 0 | 1;
+/** Milliseconds since 1970. */
+export type Time = number;
+
+/** One row: what the first start recorded, and the next index to hand out. */
+export interface InstallationRow {
+  id: 1;
+  chain_id: number;
+  xpub: string;
+  pool: Address;
+  gas_tank: Address | null;
+  signer: Address | null;
+  auth_fingerprint: string;
+  start_block: number;
+  next_index: number;
+  /** Why nothing may be handed out until `recover` has finished. */
+  hold: "backup" | "recovering" | null;
+  /** New revisions and event positions start above this, so that rebuilt ones outrank lost ones. */
+  counter_floor: number;
+  created_at: Time;
+}
+
+/** The present pool and every earlier one. */
+export interface PoolRow {
+  address: Address;
+  created_at: Time;
+}
+
+/** One row: how far the worker has come, and what it last saw of the node. */
+export interface ProgressRow {
+  id: 1;
+  scanned_number: number;
+  scanned_hash: Hex;
+  confirmed_number: number;
+  head_number: number;
+  head_changed_at: Time;
+  node_problem: string | null;
+  /** The latest block whose traces could not be read in full. */
+  untraced_number: number | null;
+  /** The balance checks' place: the block last checked, and the address whose turn came last. */
+  checked_number: number;
+  checked_seq: number;
+  tank_balance: AmountText | null;
+  tank_low: Flag;
+}
+
+/** One row: which worker leads. */
+export interface LeaseRow {
+  id: 1;
+  holder: string | null;
+  can_sign: Flag;
+  beat: number;
+  renewed_at: Time;
+}
+
+/** The native coin, and every token that has ever been listed. */
+export interface AssetRow {
+  asset: Asset;
+  symbol: string;
+  decimals: number;
+}
+
+export interface BlockRow {
+  number: number;
+  hash: Hex;
+}
+
+export interface AddressRow {
+  seq: number;
+  address: Address;
+  hd_index: number;
+  path: string;
+  kind: AddressKind;
+  /** The pool that is fixed in a forwarder; null for a key address. */
+  pool: Address | null;
+  origin: "proof" | "context" | "api" | "recovered";
+  /** Hash of the context, or of the idempotency key together with the wallet's key. */
+  lookup_hash: string | null;
+  reference: string | null;
+  /** JSON text. */
+  metadata: string | null;
+  created_at: Time;
+}
+
+/** Addresses that someone has lately asked about: balance checks take them first. */
+export interface InquiryRow {
+  address: Address;
+  asked_at: Time;
+}
+
+/** `gas` is a fee paid out of top-ups; `fee` is one paid out of deposits. */
+export type EntryKind = "deposit" | "top_up" | "swept" | "fee" | "gas" | "outflow";
+
+/** The journal: every movement of value on the canonical chain. A reorg deletes its rows. */
+export interface EntryRow {
+  /** For a deposit, the deposit's id. */
+  id: string;
+  address: Address;
+  asset: Asset;
+  kind: EntryKind;
+  amount: AmountText;
+  block_number: number;
+  hash: Hex | null;
+  /** Worked out from a balance, not seen in a block. */
+  inferred: Flag;
+}
+
+/** The journal summed per address and asset, as of the scanned block. */
+export interface BalanceRow {
+  address: Address;
+  asset: Asset;
+  amount: AmountText;
+  /** Top-ups less the gas paid from them. */
+  reserved: AmountText;
+}
+
+/** The journal summed per asset and kind, as of the scanned block. */
+export interface TotalRow {
+  asset: Asset;
+  kind: EntryKind;
+  amount: AmountText;
+}
+
+export type DepositStatus = "PENDING" | "SUCCESS" | "FAILED";
+export type DepositSource = "transaction" | "internal" | "token" | "withdrawal" | "balance";
+
+export interface DepositRow {
+  seq: number;
+  id: string;
+  address: Address;
+  asset: Asset;
+  amount: AmountText;
+  status: DepositStatus;
+  source: DepositSource;
+  hash: Hex | null;
+  sender: Address | null;
+  block_number: number;
+  block_hash: Hex;
+  revision: number;
+  /** 0 while the amount still has to be held against the address's balance. */
+  verified: Flag;
+  /** A rebuilt `balance` deposit may be an old one under a new id, so it never gets an event. */
+  silent: Flag;
+  sweep_id: string | null;
+  created_at: Time;
+}
+
+export type SweepStatus = "WAITING" | "PENDING" | "SUCCESS" | "FAILED";
+
+export interface SweepRow {
+  seq: number;
+  id: string;
+  address: Address;
+  asset: Asset;
+  status: SweepStatus;
+  reason: string | null;
+  /** Null until it is signed, and for one that was first met on the chain. */
+  transaction_id: number | null;
+  /** The attempt that was mined, else the newest. */
+  hash: Hex | null;
+  nonce: number | null;
+  /** What goes to the pool. */
+  amount: AmountText;
+  /** What may leave the address: a native sweep pays its fee out of this. */
+  gross: AmountText;
+  /** In the native coin; the most it can be until it is mined. */
+  fee: AmountText | null;
+  block_number: number | null;
+  /** Asked for by a caller, which lifts `AUTO_SWEEP`, the token's minimum and `MAX_FEE_PERCENT`. */
+  forced: Flag;
+  /** How many sweeps in a row reverted before this one, and what they cost. */
+  failures: number;
+  burned: AmountText;
+  /** The first block at which to look at it again. */
+  due_block: number;
+  created_at: Time;
+}
+
+/** Every sweep that a deposit has been part of, failed ones too. */
+export interface SweepDepositRow {
+  sweep_id: string;
+  deposit_id: string;
+}
+
+/** One use of a sender's nonce. Its attempts differ only in price. */
+export interface TransactionRow {
+  seq: number;
+  sender: Address;
+  nonce: number;
+  recipient: Address;
+  data: Hex;
+  /** No longer sent. Its bytes stay valid, so its attempts stay watched. */
+  abandoned: Flag;
+  /** The block in which any transaction used this nonce. */
+  mined_block: number | null;
+}
+
+export interface AttemptRow {
+  seq: number;
+  transaction_id: number;
+  hash: Hex;
+  raw: Hex;
+  value: AmountText;
+  gas: AmountText;
+  max_fee: AmountText;
+  tip: AmountText;
+  /** The most that a rollup may charge beside gas. */
+  extra_fee: AmountText;
+  /** The head when a node first gave a verdict on these bytes. */
+  sent_block: number | null;
+  created_at: Time;
+}
+
+/** Every transaction that one of our keys has had mined, whoever sent it. */
+export interface UsedNonceRow {
+  sender: Address;
+  nonce: number;
+  hash: Hex;
+  block_number: number;
+}
+
+/** Work that an API process asks of the worker, which may be another process. */
+export interface RequestRow {
+  seq: number;
+  kind: "collect" | "check" | "rescan";
+  address: Address | null;
+  hash: Hex | null;
+  /** What is left to do: block numbers for a rescan, address positions for a check. */
+  next: number | null;
+  last: number | null;
+  done_at: Time | null;
+  created_at: Time;
+}
+
+export interface EventRow {
+  position: number;
+  id: string;
+  event: string;
+  /** Events with one subject (a deposit's id) are delivered in order. */
+  subject: string;
+  /** JSON text. */
+  data: string;
+  created_at: Time;
+}
+
+export interface LedgerTables {
+  installation: InstallationRow;
+  pools: PoolRow;
+  progress: ProgressRow;
+  lease: LeaseRow;
+  assets: AssetRow;
+  blocks: BlockRow;
+  addresses: AddressRow;
+  inquiries: InquiryRow;
+  entries: EntryRow;
+  balances: BalanceRow;
+  totals: TotalRow;
+  deposits: DepositRow;
+  sweeps: SweepRow;
+  sweep_deposits: SweepDepositRow;
+  transactions: TransactionRow;
+  attempts: AttemptRow;
+  used_nonces: UsedNonceRow;
+  requests: RequestRow;
+  events: EventRow;
+}
