@@ -1,0 +1,49 @@
+import { zeroAddress } from "viem";
+import { decodeFunctionResult, encodeFunctionData, parseAbi, toEventSelector } from "viem/utils";
+import { type Address, type Asset, type Hex, NATIVE } from "../primitives.js";
+import {
+  DEPLOYMENT_PROXY,
+  factoryAddress,
+  factoryDeploymentData,
+  forwarderSalt,
+} from "./forwarder-address.js";
+
+const FLUSH_ABI = parseAbi(["function flush(address asset, bytes32[] salts) returns (uint256[] moved)"]);
+const FLUSHED_TOPIC = toEventSelector("Flushed(address,address,uint256)");
+const WORD = /^0x[0-9a-f]{64}$/i;
+
+interface Call {
+  readonly to: Address;
+  readonly data: Hex;
+}
+
+export interface Flushed {
+  readonly forwarder: Address;
+  readonly asset: Asset;
+  readonly amount: bigint;
+}
+
+/** Deploys the pool's factory. Anyone may send it; it reverts if the factory is there already. */
+export function deploymentCall(pool: Address): Call {
+  return { to: DEPLOYMENT_PROXY, data: factoryDeploymentData(pool) };
+}
+
+export function flushCall(pool: Address, asset: Asset, keyAddresses: readonly Address[]): Call {
+  const args = [asset === NATIVE ? zeroAddress : asset, keyAddresses.map(forwarderSalt)] as const;
+  return { to: factoryAddress(pool), data: encodeFunctionData({ abi: FLUSH_ABI, args }) };
+}
+
+/** How much left each forwarder, in the call's order: 0 for one that is empty or failed. */
+export function decodeFlushResult(result: Hex): readonly bigint[] {
+  return decodeFunctionResult({ abi: FLUSH_ABI, data: result });
+}
+
+/** Any contract can emit such a log: the caller must check that it comes from the forwarder's own factory. */
+export function readFlushed(log: { topics: readonly Hex[]; data: Hex }): Flushed | undefined {
+  if (log.topics[0] !== FLUSHED_TOPIC || log.topics.length !== 3 || !WORD.test(log.data)) return undefined;
+  const [forwarder, asset] = log.topics
+    .slice(1)
+    .map((topic): Address => `0x${topic.slice(-40).toLowerCase()}`);
+  if (!forwarder || !asset) return undefined;
+  return { forwarder, asset: asset === zeroAddress ? NATIVE : asset, amount: BigInt(log.data) };
+}
