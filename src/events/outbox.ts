@@ -22,15 +22,20 @@ export interface NewEvent {
   readonly data: unknown;
 }
 
-/** Call in the write transaction of the change that the events report. */
-export async function appendEvents(db: Db, events: readonly NewEvent[]): Promise<void> {
-  if (events.length === 0) return;
-  const { counter_floor } = await readInstallation(db);
+/** The newest event's position, or 0. Positions rise in the order of commits, with gaps after `recover`. */
+export async function lastPosition(db: Db): Promise<number> {
   const { last } = await db
     .selectFrom("events")
     .select((eb) => eb.fn.max<number | null>("position").as("last"))
     .executeTakeFirstOrThrow();
-  const first = Math.max(last ?? 0, counter_floor) + 1;
+  return last ?? 0;
+}
+
+/** Call in the write transaction of the change that the events report. */
+export async function appendEvents(db: Db, events: readonly NewEvent[]): Promise<void> {
+  if (events.length === 0) return;
+  const { counter_floor } = await readInstallation(db);
+  const first = Math.max(await lastPosition(db), counter_floor) + 1;
   const now = Date.now();
   await insertRows(
     db,

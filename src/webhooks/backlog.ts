@@ -1,0 +1,28 @@
+import type { Db } from "../store/schema.js";
+import type { WebhookRow } from "../store/tables/webhooks.js";
+
+/** How many events an endpoint has yet to take: those in its queue, and those beyond its cursor. */
+export async function backlogOf(db: Db, { id, queued_position }: WebhookRow): Promise<number> {
+  const queued = await db
+    .selectFrom("webhook_queue")
+    .select(db.fn.countAll<number>().as("count"))
+    .where("webhook_id", "=", id)
+    .executeTakeFirstOrThrow();
+  const beyond = await db
+    .selectFrom("events")
+    .select(db.fn.countAll<number>().as("count"))
+    .where("position", ">", queued_position)
+    .executeTakeFirstOrThrow();
+  return queued.count + beyond.count;
+}
+
+/** How often an event has run out of retries at this endpoint. */
+export async function countGivenUp(db: Db, { id }: WebhookRow): Promise<number> {
+  const { count } = await db
+    .selectFrom("deliveries")
+    .select(db.fn.countAll<number>().as("count"))
+    .where("webhook_id", "=", id)
+    .where("status", "=", "FAILED")
+    .executeTakeFirstOrThrow();
+  return count;
+}

@@ -1,0 +1,174 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { Logger } from "pino";
+import { unseal } from "../auth/sealing.js";
+import type { Settings } from "../config/settings.js";
+import { messageOf } from "../errors.js";
+import { viewEvent } from "../events/event-log.js";
+import { lastPosition } from "../events/outbox.js";
+import type { Db } from "../store/schema.js";
+import type { Write } from "../store/store.js";
+import type { DeliveryRow, WebhookRow } from "../store/tables/webhooks.js";
+import { activeEndpoints, setOperatorEndpoint } from "./endpoints.js";
+import { type Answer, post } from "./post.js";
+import { type Attempt, type DueEvent, dueEvents, queueNewEvents, recordAttempts } from "./queue.js";
+import { signatureHeaders } from "./signatures.js";
+
+const POLL_MS = 200;
+const PAUSE_AFTER_ERROR_MS = 1_000;
+const TIMEOUT_MS = 15_000;
+const REQUESTS_PER_ENDPOINT = 16;
+
+export interface DispatcherParts {
+  readonly db: Db;
+  /** Throws once this process no longer leads. */
+  readonly write: Write;
+  readonly settings: Pick<Settings, "authSecret" | "webhook" | "webhookRetrySeconds" | "webhookAllowPrivate">;
+  readonly log: Pick<Logger, "warn" | "error">;
+}
+
+/** A request that is under way, or whose end is not recorded yet. */
+interface Flight {
+  readonly queued: DueEvent;
+  readonly cancel: AbortController;
+  attempt?: Attempt;
+}
+
+/** Delivers events until `signal` aborts. What is unrecorded by then is sent again by the next leader. */
+export function runWebhooks(parts: DispatcherParts, signal: AbortSignal): Promise<void> {
+  return new Dispatcher(parts, signal).run();
+}
+
+/** One loop does all the database work and never waits for an endpoint: requests run beside it. */
+class Dispatcher {
+  private readonly flights = new Set<Flight>();
+  private registered = false;
+  private wake = (): void => {};
+
+  constructor(
+    private readonly parts: DispatcherParts,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  async run(): Promise<void> {
+    const stop = (): void => {
+      for (const flight of this.flights) flight.cancel.abort();
+      this.wake();
+    };
+    this.signal.addEventListener("abort", stop, { once: true });
+    while (!this.signal.aborted) {
+      try {
+        const moreToQueue = await this.step();
+        if (!moreToQueue && this.ended().length === 0) await this.rest(POLL_MS);
+      } catch (error) {
+        if (this.signal.aborted) return;
+        this.parts.log.error({ problem: messageOf(error) }, "Webhooks wait for the database");
+        await this.rest(PAUSE_AFTER_ERROR_MS);
+      }
+      // SQLite answers without yielding, so a long catch-up would otherwise starve everything else.
+      await nextTurn();
+    }
+  }
+
+  /** Returns whether any endpoint was behind the log. */
+  private async step(): Promise<boolean> {
+    const { db, write, settings } = this.parts;
+    if (!this.registered) await write((db) => setOperatorEndpoint(db, settings.webhook !== undefined));
+    this.registered = true;
+    await this.recordEnded();
+    const endpoints = await activeEndpoints(db);
+    if (endpoints.length === 0) return false;
+    const last = await lastPosition(db);
+    for (const endpoint of endpoints) {
+      if (endpoint.queued_position < last) await write((db) => queueNewEvents(db, endpoint.id));
+      await this.startDue(endpoint);
+    }
+    return endpoints.some((endpoint) => endpoint.queued_position < last);
+  }
+
+  private ended(): Flight[] {
+    return [...this.flights].filter((flight) => flight.attempt);
+  }
+
+  private async recordEnded(): Promise<void> {
+    const ended = this.ended();
+    if (ended.length === 0) return;
+    const { write, settings } = this.parts;
+    const attempts = ended.flatMap((flight) => flight.attempt ?? []);
+    const deliveries = await write((db) => recordAttempts(db, attempts, settings.webhookRetrySeconds));
+    for (const flight of ended) this.flights.delete(flight);
+    for (const delivery of deliveries) this.logFailure(delivery);
+  }
+
+  private logFailure({ status, webhook_id, event_id, attempt, status_code, error }: DeliveryRow): void {
+    const facts = {
+      webhookId: webhook_id,
+      eventId: event_id,
+      attempt,
+      problem: error ?? `HTTP ${status_code}`,
+    };
+    if (status === "RETRYING") this.parts.log.warn(facts, "A webhook failed, and will be tried again");
+    if (status === "FAILED") this.parts.log.error(facts, "A webhook failed for the last time: resend it");
+  }
+
+  private async startDue(endpoint: WebhookRow): Promise<void> {
+    const flying = [...this.flights].filter(({ queued }) => queued.webhook_id === endpoint.id);
+    const free = REQUESTS_PER_ENDPOINT - flying.length;
+    if (free === 0) return;
+    const due = await dueEvents(this.parts.db, endpoint.id, REQUESTS_PER_ENDPOINT);
+    const fresh = due.filter(({ seq }) => !flying.some(({ queued }) => queued.seq === seq)).slice(0, free);
+    if (fresh.length === 0) return;
+    // An empty write passes the fence, so that a paused former leader starts nothing.
+    await this.parts.write(async () => {});
+    if (this.signal.aborted) return;
+    for (const queued of fresh) void this.fly(endpoint, queued);
+  }
+
+  private async fly(endpoint: WebhookRow, queued: DueEvent): Promise<void> {
+    const flight: Flight = { queued, cancel: new AbortController() };
+    this.flights.add(flight);
+    const startedAt = Date.now();
+    const answer = await this.send(endpoint, flight).catch(
+      (): Answer => ({ statusCode: null, error: "unreadable_endpoint" }),
+    );
+    // A request that was cut short by our own stop says nothing about the endpoint.
+    if (this.signal.aborted) return;
+    flight.attempt = { queued, answer, startedAt, endedAt: Date.now() };
+    this.wake();
+  }
+
+  private async send(endpoint: WebhookRow, { queued, cancel }: Flight): Promise<Answer> {
+    const { url, secret, allowPrivate } = this.targetOf(endpoint);
+    const body = JSON.stringify(viewEvent({ ...queued, id: queued.event_id }));
+    const headers = {
+      "content-type": "application/json",
+      "user-agent": "deposit-proxy",
+      ...signatureHeaders(secret, queued.event_id, body),
+    };
+    return post({ url: new URL(url), allowPrivate, headers, body, timeoutMs: TIMEOUT_MS }, cancel);
+  }
+
+  private targetOf({ url, sealed_secret }: WebhookRow): {
+    url: string;
+    secret: string;
+    allowPrivate: boolean;
+  } {
+    const { authSecret, webhook, webhookAllowPrivate } = this.parts.settings;
+    if (url !== null && sealed_secret !== null) {
+      return { url, secret: unseal(authSecret, sealed_secret), allowPrivate: webhookAllowPrivate };
+    }
+    if (!webhook) throw new Error("WEBHOOK_URL is not set.");
+    return { url: webhook.url.reveal(), secret: webhook.secret.reveal(), allowPrivate: true };
+  }
+
+  /** Ends early when a request ends or the signal aborts. */
+  private async rest(ms: number): Promise<void> {
+    if (this.signal.aborted) return;
+    await new Promise<void>((resolve) => {
+      const timer = setTimeout(resolve, ms);
+      this.wake = (): void => {
+        clearTimeout(timer);
+        resolve();
+      };
+    });
+  }
+}
