@@ -1,0 +1,139 @@
+import { resolve } from "node:path";
+import { SettingsError } from "../errors.js";
+import {
+  configFileSource,
+  dotenvSource,
+  type Entry,
+  environmentSource,
+  readSettingsFile,
+  type Source,
+  type Variables,
+} from "./sources.js";
+import { InvalidValue, type Parser } from "./values.js";
+
+/** Each may also be given as NAME_FILE. */
+const SECRETS = new Set([
+  "MASTER_KEY",
+  "MASTER_KEY_PASSPHRASE",
+  "RPC_URL",
+  "DATABASE_URL",
+  "API_KEY",
+  "AUTH_SECRET",
+  "WEBHOOK_URL",
+  "WEBHOOK_SECRET",
+  "SIGNING_KEY",
+]);
+
+/** Every character of it changes the wallet, so it is never tidied. */
+const VERBATIM = "MASTER_KEY_PASSPHRASE";
+
+/** Drops stray spaces, and the quotes that Docker's `--env-file` and Windows' `set` leave on a value. */
+function tidy(text: string): string {
+  return text
+    .trim()
+    .replace(/^(["'])(.*)\1$/s, "$2")
+    .trim();
+}
+
+/**
+ * Reads variables from the environment, `.env` and `.config.json`, and gathers every problem. No problem
+ * quotes a value: a secret may have been put in any variable.
+ */
+export class SettingsReader {
+  readonly #problems: string[] = [];
+  readonly #sources: readonly Source[];
+  readonly #configFile: Source;
+
+  constructor(
+    env: Variables,
+    readonly folder: string,
+  ) {
+    const nothing: Source = () => undefined;
+    const dotenv = this.#attempt(".env", () => dotenvSource(folder, this.#problems)) ?? nothing;
+    this.#configFile =
+      this.#attempt(".config.json", () => configFileSource(folder, this.#problems)) ?? nothing;
+    this.#sources = [environmentSource(env), dotenv, this.#configFile];
+  }
+
+  /** True for a bad value too. */
+  isSet(name: string): boolean {
+    return this.#find(name, this.#sources) !== undefined;
+  }
+
+  /** Gives nothing for a variable that is unset, or bad. */
+  optional<T>(name: string, parse: Parser<T>): T | undefined {
+    return this.#read(name, parse, this.#sources);
+  }
+
+  required<T>(name: string, parse: Parser<T>, mend: string): T | undefined {
+    if (!this.isSet(name)) this.report(`${name} is not set. ${mend}`);
+    return this.optional(name, parse);
+  }
+
+  /** What `.config.json` says, whatever overrides it. */
+  fromConfigFile<T>(name: string, parse: Parser<T>): T | undefined {
+    return this.#read(name, parse, [this.#configFile]);
+  }
+
+  isInConfigFile(name: string): boolean {
+    return this.#find(name, [this.#configFile]) !== undefined;
+  }
+
+  report(problem: string): void {
+    this.#problems.push(problem);
+  }
+
+  /** Gives the result, or throws every problem met on the way to it. */
+  finish<T>(result: T | undefined): T {
+    if (this.#problems.length > 0 || result === undefined)
+      throw new SettingsError([...new Set(this.#problems)]);
+    return result;
+  }
+
+  #find(name: string, sources: readonly Source[]): (Entry & { readonly isPath: boolean }) | undefined {
+    for (const source of sources) {
+      const entry = source(name);
+      const direct = entry && (name === VERBATIM || tidy(entry.value)) ? entry : undefined;
+      const path = SECRETS.has(name) ? source(`${name}_FILE`) : undefined;
+      if (direct && path) this.report(`${direct.label} and ${path.label} are both set. Keep one.`);
+      if (direct) return { ...direct, isPath: false };
+      if (path) return { ...path, isPath: true };
+    }
+    return undefined;
+  }
+
+  #read<T>(name: string, parse: Parser<T>, sources: readonly Source[]): T | undefined {
+    const entry = this.#find(name, sources);
+    if (!entry) return undefined;
+    return this.#attempt(entry.label, () => {
+      const text = entry.isPath ? this.#readFile(tidy(entry.value)) : entry.value;
+      if (/[\uFFFD\0]/.test(text))
+        throw new InvalidValue("has characters that are not UTF-8. Save it as UTF-8.");
+      if (name !== VERBATIM) return parse(tidy(text));
+      if (entry.isExact || entry.isPath) return parse(text);
+      throw new InvalidValue(
+        "has spaces, a comment or a backslash that may or may not be part of it. Put it between single quotes.",
+      );
+    });
+  }
+
+  #readFile(path: string): string {
+    // Editors and `echo` end a file with a line break that is no part of the value.
+    const text = readSettingsFile(resolve(this.folder, path))?.replace(/\n$/, "");
+    if (text === undefined)
+      throw new InvalidValue("names no file. Give the path of a file that holds the value.");
+    if (text === "")
+      throw new InvalidValue("names an empty file. Put the value in it, or unset the variable.");
+    return text;
+  }
+
+  #attempt<T>(label: string, read: () => T): T | undefined {
+    try {
+      return read();
+    } catch (error) {
+      if (!(error instanceof InvalidValue)) throw error;
+      this.report(`${label} ${error.message}`);
+      return undefined;
+    }
+  }
+}
