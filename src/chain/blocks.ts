@@ -1,0 +1,123 @@
+import type { Address, Hex } from "../primitives.js";
+import { asAddress, asAmount, asCount, asFields, asHash, asList, optional, toQuantity } from "./answers.js";
+import { BadAnswer } from "./errors.js";
+import type { Node } from "./node.js";
+
+export interface BlockId {
+  readonly number: number;
+  readonly hash: Hex;
+}
+
+export interface Header extends BlockId {
+  readonly parentHash: Hex;
+  readonly timestamp: number;
+  /** Missing on chains without EIP-1559. */
+  readonly baseFee: bigint | undefined;
+}
+
+export interface Transaction {
+  readonly hash: Hex;
+  readonly from: Address | undefined;
+  readonly to: Address | undefined;
+  readonly value: bigint;
+  /** Unchecked until the transaction turns out to be ours: other chains' own types lack or abuse them. */
+  readonly nonce: unknown;
+  readonly input: unknown;
+}
+
+export interface Withdrawal {
+  readonly index: bigint;
+  readonly to: Address;
+  readonly amountWei: bigint;
+}
+
+export interface Block {
+  readonly header: Header;
+  readonly transactions: readonly Transaction[];
+  readonly withdrawals: readonly Withdrawal[];
+}
+
+const WEI_PER_GWEI = 10n ** 9n;
+const EMPTY_TRIE_ROOT = "0x56e81f171bcc55a6ff8345e692c0f86e5b48e01b996cadc001622fb5e363b421";
+
+function parseHeader(answer: unknown, expected: Partial<BlockId>): Header {
+  const fields = asFields(answer, "block");
+  const header = {
+    number: asCount(fields.number),
+    hash: asHash(fields.hash),
+    parentHash: asHash(fields.parentHash),
+    timestamp: asCount(fields.timestamp),
+    baseFee: optional(fields.baseFeePerGas, asAmount),
+  };
+  if (
+    header.number !== (expected.number ?? header.number) ||
+    header.hash !== (expected.hash ?? header.hash)
+  ) {
+    throw new BadAnswer("the answer is another block");
+  }
+  return header;
+}
+
+export function parseBlock(answer: unknown, expected: Partial<BlockId> = {}): Block {
+  const header = parseHeader(answer, expected);
+  const fields = asFields(answer, "block");
+  const transactions = asList(fields.transactions, "transactions").map((item): Transaction => {
+    const { hash, blockHash, from, to, value, nonce, input } = asFields(item, "transaction");
+    if (blockHash && asHash(blockHash) !== header.hash)
+      throw new BadAnswer("a transaction is from another block");
+    return {
+      hash: asHash(hash),
+      from: optional(from, asAddress),
+      to: optional(to, asAddress),
+      value: optional(value, asAmount) ?? 0n,
+      nonce,
+      input,
+    };
+  });
+  if (
+    transactions.length === 0 &&
+    optional(fields.gasUsed, asAmount) &&
+    fields.transactionsRoot !== EMPTY_TRIE_ROOT
+  ) {
+    throw new BadAnswer("the block's transactions are missing");
+  }
+  const withdrawals = asList(fields.withdrawals ?? [], "withdrawals").map((item): Withdrawal => {
+    const { index, address, amount } = asFields(item, "withdrawal");
+    return { index: asAmount(index), to: asAddress(address), amountWei: asAmount(amount) * WEI_PER_GWEI };
+  });
+  return { header, transactions, withdrawals };
+}
+
+export function getHeader(node: Node, at: number | "latest" | "safe" | "finalized"): Promise<Header> {
+  const byNumber = typeof at === "number";
+  return node.ask({
+    method: "eth_getBlockByNumber",
+    params: [byNumber ? toQuantity(at) : at, false],
+    read: (answer) => parseHeader(answer, byNumber ? { number: at } : {}),
+  });
+}
+
+export function getParent(node: Node, child: Header): Promise<Header> {
+  return node.ask({
+    method: "eth_getBlockByHash",
+    params: [child.parentHash, false],
+    read: (answer) => parseHeader(answer, { number: child.number - 1, hash: child.parentHash }),
+  });
+}
+
+/** The one call by number. Everything else about the block is then asked for by its hash. */
+export function getBlock(node: Node, number: number): Promise<Block> {
+  return node.ask({
+    method: "eth_getBlockByNumber",
+    params: [toQuantity(number), true],
+    read: (answer) => parseBlock(answer, { number }),
+  });
+}
+
+export function preferHighestNode(node: Node): Promise<void> {
+  return node.preferHighest({
+    method: "eth_getBlockByNumber",
+    params: ["latest", false],
+    read: (answer) => parseHeader(answer, {}).number,
+  });
+}

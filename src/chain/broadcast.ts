@@ -1,0 +1,20 @@
+import type { Hex } from "../primitives.js";
+import { asHash } from "./answers.js";
+import { means, RpcError } from "./errors.js";
+import { keepFault, type Node } from "./node.js";
+
+/** Only a block proves anything: even an accepted transaction may have been dropped, and a refused one mined. */
+export type Delivery =
+  { readonly outcome: "accepted" } | { readonly outcome: "refused" | "unanswered"; readonly cause: string };
+
+export async function broadcast(node: Node, raw: Hex): Promise<Delivery> {
+  try {
+    await node.ask({ method: "eth_sendRawTransaction", params: [raw], read: asHash });
+    return { outcome: "accepted" };
+  } catch (error) {
+    // A used nonce is the usual answer for bytes that have just been mined.
+    if (means(error, "known", "nonce_used")) return { outcome: "accepted" };
+    const refused = error instanceof RpcError && !means(error, "throttled", "unsupported");
+    return { outcome: refused ? "refused" : "unanswered", cause: keepFault(error).message };
+  }
+}

@@ -1,0 +1,84 @@
+import type { Hex } from "../primitives.js";
+import { type BlockId, getHeader, getParent, type Header } from "./blocks.js";
+import { BadAnswer, NodeFault } from "./errors.js";
+import { NODE_CONCURRENCY, type Node } from "./node.js";
+
+/** The chain as far as it has been followed. */
+export interface Followed {
+  readonly tip: BlockId;
+  /** Where following began. Nothing at or below it can have been booked. */
+  readonly firstNumber: number;
+  /** Undefined for a block too old to be remembered. */
+  hashAt(number: number): Promise<Hex | undefined>;
+}
+
+export type Step<Contents> =
+  | { readonly kind: "block"; readonly contents: Contents }
+  | { readonly kind: "reorg"; readonly ancestor: BlockId };
+
+/** Reads blocks `first` to `last` several at a time, and yields them in order. */
+export async function* readAhead<Contents>(
+  first: number,
+  last: number,
+  read: (number: number) => Promise<Contents>,
+): AsyncGenerator<Contents> {
+  const ahead: Promise<Contents>[] = [];
+  let next = first;
+  try {
+    for (;;) {
+      while (next <= last && ahead.length < NODE_CONCURRENCY) {
+        const reading = read(next++);
+        // A failure is thrown when its turn comes.
+        reading.catch(() => {});
+        ahead.push(reading);
+      }
+      const reading = ahead.shift();
+      if (!reading) return;
+      yield await reading;
+    }
+  } finally {
+    await Promise.allSettled(ahead);
+  }
+}
+
+/** Walks parent hashes back from a block that is not on the followed chain. */
+async function findAncestor(node: Node, followed: Followed, stranger: Header): Promise<BlockId> {
+  let child = stranger;
+  while (child.number > followed.firstNumber) {
+    const ours = await followed.hashAt(child.number - 1);
+    if (!ours)
+      throw new NodeFault(`the node's chain forks below block ${child.number}, the oldest remembered`);
+    if (ours === child.parentHash) break;
+    child = await getParent(node, child);
+  }
+  if (child.number === 0) throw new NodeFault("the node's chain has another genesis block");
+  // One stray answer must not undo deposits, so the node has to say it twice.
+  if ((await getHeader(node, child.number)).hash !== child.hash)
+    throw new BadAnswer("the node is between two forks");
+  return { number: child.number - 1, hash: child.parentHash };
+}
+
+/** Yields the steps from the followed tip to `head`. A reorg is the last: follow again from its ancestor. */
+export async function* follow<Contents extends { header: Header }>(
+  node: Node,
+  followed: Followed,
+  head: Header,
+  read: (number: number) => Promise<Contents>,
+): AsyncGenerator<Step<Contents>> {
+  if (head.number <= followed.tip.number) {
+    // A head that is one of our own blocks means a lagging node. Only a different block shows a fork.
+    const ours = await followed.hashAt(head.number);
+    if (ours && ours !== head.hash)
+      yield { kind: "reorg", ancestor: await findAncestor(node, followed, head) };
+    return;
+  }
+  let tip = followed.tip;
+  for await (const contents of readAhead(tip.number + 1, head.number, read)) {
+    if (contents.header.parentHash !== tip.hash) {
+      yield { kind: "reorg", ancestor: await findAncestor(node, followed, contents.header) };
+      return;
+    }
+    yield { kind: "block", contents };
+    tip = contents.header;
+  }
+}

@@ -1,0 +1,121 @@
+import { BadAnswer, meaningOf, NodeFault, NodeTimeout, RpcError } from "./errors.js";
+
+/** One JSON-RPC call to one node. It rejects with a `NodeFault` that holds no part of the URL. */
+export type Transport = (method: string, params: readonly unknown[], timeoutMs: number) => Promise<unknown>;
+
+/** Traces of full blocks reach tens of megabytes. */
+const MAX_ANSWER_BYTES = 256 * 2 ** 20;
+const MAX_MESSAGE_LENGTH = 200;
+
+/** How providers say, without a JSON-RPC code, that a method is not on offer. */
+const REFUSING_STATUSES = [400, 403, 404, 405, 501];
+
+function decoded(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    return text;
+  }
+}
+
+/** Providers quote the caller's key in their errors. */
+function redactor(url: URL): (text: string) => string {
+  const pieces = [url.username, url.password, ...url.pathname.split("/"), ...url.search.split(/[?&=]/)];
+  const credentials = url.username || url.password ? [basicCredentials(url)] : [];
+  const secrets = [...pieces, ...pieces.map(decoded), ...credentials]
+    .filter((piece) => piece.length >= 4)
+    .sort((a, b) => b.length - a.length);
+  return (text) =>
+    secrets.reduce((rest, secret) => rest.replaceAll(secret, "[secret]"), text).slice(0, MAX_MESSAGE_LENGTH);
+}
+
+function basicCredentials(url: URL): string {
+  return Buffer.from(`${decoded(url.username)}:${decoded(url.password)}`).toString("base64");
+}
+
+async function readBody(response: Response): Promise<string> {
+  const parts: Uint8Array[] = [];
+  let size = 0;
+  for await (const part of response.body ?? []) {
+    size += part.length;
+    if (size > MAX_ANSWER_BYTES) throw new BadAnswer(`the answer is over ${MAX_ANSWER_BYTES} bytes`);
+    parts.push(part);
+  }
+  return Buffer.concat(parts).toString();
+}
+
+interface Reply {
+  id?: unknown;
+  result?: unknown;
+  error?: { code?: unknown; message?: unknown } | string | null;
+}
+
+function parseReply(body: string): Reply {
+  try {
+    return JSON.parse(body) ?? {};
+  } catch {
+    return {};
+  }
+}
+
+function networkFault(error: unknown): NodeFault {
+  if (error instanceof NodeFault) return error;
+  const code = (error as { cause?: { code?: unknown } }).cause?.code;
+  return new NodeFault(typeof code === "string" ? `no connection (${code})` : "no connection");
+}
+
+/** Ending `stop` cuts off the calls under way. */
+export function httpTransport(address: string, stop?: AbortSignal): Transport {
+  const url = new URL(address);
+  const redact = redactor(url);
+  const headers: Record<string, string> = { "content-type": "application/json" };
+  if (url.username || url.password) headers.authorization = `Basic ${basicCredentials(url)}`;
+  const target = `${url.origin}${url.pathname}${url.search}`;
+  const underWay = new Set<AbortController>();
+  stop?.addEventListener("abort", () => {
+    for (const call of underWay) call.abort(new NodeTimeout("stopping"));
+  });
+  let lastId = 0;
+
+  async function post(body: string, timeoutMs: number): Promise<{ status: number; reply: Reply }> {
+    if (stop?.aborted) throw new NodeTimeout("stopping");
+    const call = new AbortController();
+    const timer = setTimeout(
+      () => call.abort(new NodeTimeout(`no answer within ${timeoutMs} ms`)),
+      timeoutMs,
+    );
+    underWay.add(call);
+    try {
+      const response = await fetch(target, {
+        method: "POST",
+        headers,
+        body,
+        redirect: "manual",
+        signal: call.signal,
+      });
+      return { status: response.status, reply: parseReply(await readBody(response)) };
+    } catch (error) {
+      throw networkFault(call.signal.reason ?? error);
+    } finally {
+      clearTimeout(timer);
+      underWay.delete(call);
+    }
+  }
+
+  return async (method, params, timeoutMs) => {
+    const id = ++lastId;
+    const { status, reply } = await post(JSON.stringify({ jsonrpc: "2.0", id, method, params }), timeoutMs);
+    if (status === 429) throw new RpcError("HTTP 429", "throttled");
+    const refused = REFUSING_STATUSES.includes(status);
+    if (reply.error) {
+      const { code, message } =
+        typeof reply.error === "string" ? { code: 0, message: reply.error } : reply.error;
+      const meaning = meaningOf(String(message), code);
+      throw new RpcError(redact(String(message)), meaning === "unknown" && refused ? "unsupported" : meaning);
+    }
+    if (refused) throw new RpcError(`HTTP ${status}`, "unsupported");
+    if (status !== 200) throw new NodeFault(`HTTP ${status}`);
+    if (reply.id !== id || !("result" in reply)) throw new BadAnswer("not a JSON-RPC answer to this call");
+    return reply.result;
+  };
+}
