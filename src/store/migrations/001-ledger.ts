@@ -11,6 +11,7 @@ export const ledger: readonly string[] = [
     next_index bigint not null,
     hold text,
     counter_floor bigint not null,
+    notify_from_block bigint,
     created_at bigint not null
   )`,
   "create table pools (address text primary key, created_at bigint not null)",
@@ -133,6 +134,7 @@ export const ledger: readonly string[] = [
   "create index sweeps_by_status on sweeps (status, seq)",
   "create index sweeps_by_due_block on sweeps (status, due_block, seq)",
   "create index sweeps_by_block on sweeps (block_number) where block_number is not null",
+  "create index sweeps_by_hash on sweeps (hash) where hash is not null",
   "create index sweeps_by_transaction on sweeps (transaction_id) where transaction_id is not null",
   `create table sweep_deposits (
     sweep_id text not null,

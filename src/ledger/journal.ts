@@ -1,0 +1,160 @@
+import { groupBy } from "../collections.js";
+import { type Address, type Asset, type Hex, sum } from "../primitives.js";
+import { insertRows } from "../store/rows.js";
+import type { Db } from "../store/schema.js";
+import type { EntryKind, EntryRow } from "../store/tables/ledger.js";
+
+export interface Holding {
+  readonly address: Address;
+  readonly asset: Asset;
+}
+
+export interface Entry extends Holding {
+  readonly id: string;
+  readonly kind: EntryKind;
+  readonly amount: bigint;
+  readonly hash: Hex | null;
+  readonly inferred?: boolean;
+}
+
+export function holdingKey({ address, asset }: Holding): string {
+  return address + asset;
+}
+
+/** What entries add to a balance; negative for what they take. */
+export function netOf(entries: readonly { kind: EntryKind; amount: bigint | string }[]): bigint {
+  return sum(
+    entries.map(({ kind, amount }) => BigInt(amount) * (kind === "deposit" || kind === "top_up" ? 1n : -1n)),
+  );
+}
+
+export async function post(db: Db, blockNumber: number, entries: readonly Entry[]): Promise<void> {
+  const rows = entries.map(
+    ({ id, address, asset, kind, amount, hash, inferred }): EntryRow => ({
+      id,
+      address,
+      asset,
+      kind,
+      amount: amount.toString(),
+      block_number: blockNumber,
+      hash,
+      inferred: inferred ? 1 : 0,
+    }),
+  );
+  await insertRows(db, "entries", rows);
+  await addToSums(db, rows, 1n);
+}
+
+/** Takes back every entry after a block, and returns them. */
+export async function unpostAfter(db: Db, blockNumber: number): Promise<EntryRow[]> {
+  const rows = await db
+    .deleteFrom("entries")
+    .where("block_number", ">", blockNumber)
+    .returningAll()
+    .execute();
+  await addToSums(db, rows, -1n);
+  return rows;
+}
+
+export async function unpost(db: Db, id: string): Promise<void> {
+  await addToSums(db, await db.deleteFrom("entries").where("id", "=", id).returningAll().execute(), -1n);
+}
+
+/** Sums are made here and not in SQL, which would round them. */
+async function addToSums(db: Db, rows: readonly EntryRow[], sign: bigint): Promise<void> {
+  if (rows.length === 0) return;
+  const balances = await readBalances(
+    db,
+    rows.map((row) => row.address),
+  );
+  for (const group of groupBy(rows, holdingKey).values()) {
+    const { address, asset } = group[0];
+    const before = balances(group[0]);
+    const forGas = group.filter(({ kind }) => kind === "top_up" || kind === "gas");
+    const after = {
+      amount: (before.amount + sign * netOf(group)).toString(),
+      reserved: (before.reserved + sign * netOf(forGas)).toString(),
+    };
+    await db
+      .insertInto("balances")
+      .values({ address, asset, ...after })
+      .onConflict((conflict) => conflict.columns(["address", "asset"]).doUpdateSet(after))
+      .execute();
+  }
+  const totals = await db.selectFrom("totals").selectAll().execute();
+  for (const group of groupBy(rows, ({ asset, kind }) => asset + kind).values()) {
+    const { asset, kind } = group[0];
+    const before = totals.find((total) => total.asset === asset && total.kind === kind)?.amount ?? 0;
+    const amount = (BigInt(before) + sign * sum(group.map((row) => BigInt(row.amount)))).toString();
+    await db
+      .insertInto("totals")
+      .values({ asset, kind, amount })
+      .onConflict((conflict) => conflict.columns(["asset", "kind"]).doUpdateSet({ amount }))
+      .execute();
+  }
+}
+
+export interface Balance {
+  readonly amount: bigint;
+  /** Top-ups less the gas paid from them. */
+  readonly reserved: bigint;
+}
+
+/** The booked balances of some addresses, as of the scanned block. */
+export async function readBalances(
+  db: Db,
+  addresses: readonly Address[],
+): Promise<(holding: Holding) => Balance> {
+  const rows = await db.selectFrom("balances").selectAll().where("address", "in", addresses).execute();
+  const byHolding = new Map(rows.map((row) => [holdingKey(row), row]));
+  return (holding) => {
+    const row = byHolding.get(holdingKey(holding));
+    return { amount: BigInt(row?.amount ?? 0), reserved: BigInt(row?.reserved ?? 0) };
+  };
+}
+
+export interface PastBalance {
+  readonly amount: bigint;
+  /** An entry of a later block was worked out from a balance, and may already cover what is missing here. */
+  readonly inferredLater: boolean;
+}
+
+/** The booked balances of some addresses, at the end of an earlier block. */
+export async function readBalancesAt(
+  db: Db,
+  addresses: readonly Address[],
+  blockNumber: number,
+): Promise<(holding: Holding) => PastBalance> {
+  const balances = await readBalances(db, addresses);
+  const rows = await db
+    .selectFrom("entries")
+    .selectAll()
+    .where("address", "in", addresses)
+    .where("block_number", ">", blockNumber)
+    .execute();
+  const later = groupBy(rows, holdingKey);
+  return (holding) => {
+    const entries: EntryRow[] = later.get(holdingKey(holding)) ?? [];
+    return {
+      amount: balances(holding).amount - netOf(entries),
+      inferredLater: entries.some((row) => row.inferred),
+    };
+  };
+}
+
+/**
+ * For reading a block again: tells the entries that the books lack. An entry inferred at or after that
+ * block made the books match the chain, so it already stands for whatever was missed before it.
+ */
+export async function lackedBy(
+  db: Db,
+  entries: readonly Entry[],
+  blockNumber: number,
+): Promise<(entry: Entry) => boolean> {
+  const addresses = entries.map((entry) => entry.address);
+  const balances = await readBalancesAt(db, addresses, blockNumber - 1);
+  const ids = entries.map((entry) => entry.id);
+  const rows = await db.selectFrom("entries").select("id").where("id", "in", ids).execute();
+  const booked = new Set(rows.map((row) => row.id));
+  return (entry) => !booked.has(entry.id) && !balances(entry).inferredLater;
+}

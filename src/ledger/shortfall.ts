@@ -1,0 +1,19 @@
+import { type Asset, min, NATIVE, sum } from "../primitives.js";
+
+/**
+ * Lowers the amounts that an address seemed to receive, oldest first in the list, by what it did not gain.
+ * A token's fee falls on every transfer alike. Coin goes missing when it is sent to a forwarder that has
+ * just self-destructed, so the last payments bear that.
+ */
+export function lessShortfall(asset: Asset, amounts: readonly bigint[], shortfall: bigint): bigint[] {
+  let shortLeft = shortfall > 0n ? shortfall : 0n;
+  let amountLeft = sum(amounts);
+  const lowered = amounts.toReversed().map((amount) => {
+    const share = asset === NATIVE || amountLeft === amount ? shortLeft : (shortLeft * amount) / amountLeft;
+    const cut = min(amount, share);
+    shortLeft -= cut;
+    amountLeft -= amount;
+    return amount - cut;
+  });
+  return lowered.reverse();
+}

@@ -1,0 +1,123 @@
+import type { InferResult } from "kysely";
+import { groupBy } from "../collections.js";
+import { checksummed } from "../eip55.js";
+import { type AmountView, amountView } from "../ledger/assets.js";
+import type { Address, Asset, Hex } from "../primitives.js";
+import { type Page, type PageRequest, readPage } from "../store/paging.js";
+import type { Db } from "../store/schema.js";
+import { confirmationsAt } from "../store/state.js";
+import type { SweepStatus } from "../store/tables/ledger.js";
+
+export interface SweepView extends AmountView {
+  readonly id: string;
+  readonly address: Address;
+  readonly status: SweepStatus;
+  readonly reason: string | null;
+  readonly hash: Hex | null;
+  readonly confirmations: number;
+  /** In the native coin: the most it can be until the sweep is mined, and null until it is signed. */
+  readonly feeRaw: string | null;
+  readonly depositIds: string[];
+  readonly attempts: { readonly hash: Hex; readonly nonce: number; readonly createdAt: string }[];
+  readonly createdAt: string;
+}
+
+export interface SweepFilter {
+  readonly address?: Address | undefined;
+  readonly status?: SweepStatus | undefined;
+  readonly asset?: Asset | undefined;
+  /** The sweep's own hash, or that of any of its attempts. */
+  readonly hash?: Hex | undefined;
+}
+
+function selectSweeps(db: Db) {
+  return db
+    .selectFrom("sweeps")
+    .innerJoin("assets", "assets.asset", "sweeps.asset")
+    .selectAll("sweeps")
+    .select((eb) => [
+      "assets.symbol",
+      "assets.decimals",
+      eb.selectFrom("progress").select("scanned_number").$asScalar().$notNull().as("scanned"),
+    ]);
+}
+
+async function toViews(db: Db, rows: InferResult<ReturnType<typeof selectSweeps>>): Promise<SweepView[]> {
+  const links = await db
+    .selectFrom("sweep_deposits")
+    .selectAll()
+    .where(
+      "sweep_id",
+      "in",
+      rows.map((row) => row.id),
+    )
+    .execute();
+  const attempts = await db
+    .selectFrom("attempts")
+    .select(["transaction_id", "hash", "created_at"])
+    .where(
+      "transaction_id",
+      "in",
+      rows.flatMap((row) => row.transaction_id ?? []),
+    )
+    .orderBy("seq")
+    .execute();
+  const linksOf = groupBy(links, (link) => link.sweep_id);
+  const attemptsOf = groupBy(attempts, (attempt): number | null => attempt.transaction_id);
+  return rows.map(({ nonce, hash, ...row }) => {
+    // A sweep that was first met on the chain has only the attempt that was mined.
+    const tried = attemptsOf.get(row.transaction_id) ?? (hash ? [{ hash, created_at: row.created_at }] : []);
+    return {
+      id: row.id,
+      address: checksummed(row.address),
+      ...amountView(row, row.amount),
+      status: row.status,
+      reason: row.reason,
+      hash,
+      confirmations: confirmationsAt(row.scanned, row.block_number),
+      feeRaw: row.fee,
+      depositIds: linksOf.get(row.id)?.map((link) => link.deposit_id) ?? [],
+      attempts:
+        nonce === null
+          ? []
+          : tried.map((attempt) => ({
+              hash: attempt.hash,
+              nonce,
+              createdAt: new Date(attempt.created_at).toISOString(),
+            })),
+      createdAt: new Date(row.created_at).toISOString(),
+    };
+  });
+}
+
+export async function findSweep(db: Db, id: string): Promise<SweepView | undefined> {
+  return (await toViews(db, await selectSweeps(db).where("sweeps.id", "=", id).execute()))[0];
+}
+
+/** Sweeps that are not yet confirmed or failed, oldest first. */
+export async function openSweeps(db: Db, address: Address | undefined, limit: number): Promise<SweepView[]> {
+  let query = selectSweeps(db).where("sweeps.status", "in", ["WAITING", "PENDING"]);
+  if (address) query = query.where("sweeps.address", "=", address);
+  return toViews(db, await query.orderBy("sweeps.seq").limit(limit).execute());
+}
+
+export async function listSweeps(db: Db, filter: SweepFilter, page: PageRequest): Promise<Page<SweepView>> {
+  let query = selectSweeps(db);
+  const { address, status, asset, hash } = filter;
+  if (address) query = query.where("sweeps.address", "=", address);
+  if (status) query = query.where("sweeps.status", "=", status);
+  if (asset) query = query.where("sweeps.asset", "=", asset);
+  if (hash) {
+    const attempts = await db
+      .selectFrom("attempts")
+      .select("transaction_id")
+      .where("hash", "=", hash)
+      .execute();
+    const transactionIds = attempts.map((attempt) => attempt.transaction_id);
+    query = query.where((eb) =>
+      eb("sweeps.hash", "=", hash).or("sweeps.transaction_id", "in", transactionIds),
+    );
+  }
+  const { items, next } = await readPage(query, "sweeps.seq", page);
+  return { items: await toViews(db, items), next };
+}
