@@ -1,9 +1,21 @@
+import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import { seal } from "../auth/sealing.js";
+import type { Settings } from "../config/settings.js";
+import { Refusal } from "../errors.js";
+import { lastPosition } from "../events/outbox.js";
 import { nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
+import type { Write } from "../store/store.js";
 import type { WebhookRow } from "../store/tables/webhooks.js";
+import { addressesOf, includesPrivate } from "./private-addresses.js";
+import { newWebhookSecret } from "./signatures.js";
 
 /** The id of the endpoint that `WEBHOOK_URL` names. */
-export const OPERATOR_ENDPOINT = "operator";
+const OPERATOR_ENDPOINT = "operator";
+
+const MAX_ADDED_ENDPOINTS = 20;
+const LOOKUP_WAIT_MS = 2_000;
 
 export function activeEndpoints(db: Db): Promise<WebhookRow[]> {
   return db.selectFrom("webhooks").selectAll().where("active", "=", 1).orderBy("seq").execute();
@@ -23,4 +35,81 @@ export async function setOperatorEndpoint(db: Db, isSet: boolean): Promise<void>
     })
     .onConflict((conflict) => conflict.column("id").doUpdateSet({ active }))
     .execute();
+}
+
+export async function findEndpoint(db: Db, id: string): Promise<WebhookRow> {
+  const row = await db.selectFrom("webhooks").selectAll().where("id", "=", id).executeTakeFirst();
+  if (!row?.active) throw new Refusal(404, "not_found", "No webhook endpoint has this id.");
+  return row;
+}
+
+/** The new endpoint gets the events that are written from now on. */
+export async function addEndpoint(
+  write: Write,
+  settings: Pick<Settings, "authSecret" | "webhookAllowPrivate">,
+  urlText: string,
+): Promise<{ row: WebhookRow; secret: string }> {
+  const url = parseUrl(urlText);
+  if (!settings.webhookAllowPrivate) await refusePrivate(url);
+  const secret = newWebhookSecret();
+  const sealed = seal(settings.authSecret, secret);
+  return write(async (db) => {
+    const added = (await activeEndpoints(db)).filter(({ id }) => id !== OPERATOR_ENDPOINT);
+    if (added.length >= MAX_ADDED_ENDPOINTS) {
+      const message = `At most ${MAX_ADDED_ENDPOINTS} endpoints can be added. Delete one first.`;
+      throw new Refusal(409, "too_many_webhooks", message);
+    }
+    const row: WebhookRow = {
+      seq: await nextSeq(db, "webhooks"),
+      id: randomUUID(),
+      url: url.href,
+      sealed_secret: sealed,
+      active: 1,
+      queued_position: await lastPosition(db),
+      created_at: Date.now(),
+    };
+    await db.insertInto("webhooks").values(row).execute();
+    return { row, secret };
+  });
+}
+
+/** Its past deliveries stay in the log. Returns the endpoint as it was. */
+export async function deleteEndpoint(db: Db, id: string): Promise<WebhookRow> {
+  const row = await findEndpoint(db, id);
+  if (id === OPERATOR_ENDPOINT) {
+    throw new Refusal(409, "operator_webhook", "This endpoint is a setting. Unset WEBHOOK_URL to remove it.");
+  }
+  await db
+    .updateTable("webhooks")
+    .set({ active: 0, url: null, sealed_secret: null })
+    .where("id", "=", id)
+    .execute();
+  await db.deleteFrom("webhook_queue").where("webhook_id", "=", id).execute();
+  return row;
+}
+
+function parseUrl(text: string): URL {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url?.protocol !== "https:" && url?.protocol !== "http:") {
+    throw new Refusal(400, "invalid_url", "url must be a whole URL that starts with https:// or http://.");
+  }
+  if (url.username || url.password) {
+    const message =
+      "url is stored as it is, so it may hold no user or password. Check the signature instead.";
+    throw new Refusal(400, "invalid_url", message);
+  }
+  return url;
+}
+
+/** An early word to the caller. A name that does not resolve yet passes: each delivery judges it anew. */
+async function refusePrivate(url: URL): Promise<void> {
+  const addresses = await Promise.race([
+    addressesOf(url).catch(() => []),
+    sleep(LOOKUP_WAIT_MS, [], { ref: false }),
+  ]);
+  if (includesPrivate(addresses)) {
+    const message =
+      "url leads to a loopback, private or link-local address. WEBHOOK_ALLOW_PRIVATE=true allows that.";
+    throw new Refusal(400, "private_address", message);
+  }
 }

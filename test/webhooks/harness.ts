@@ -1,0 +1,76 @@
+import { pino } from "pino";
+import { onTestFinished } from "vitest";
+import { Secret } from "../../src/config/secret.js";
+import { appendEvents } from "../../src/events/outbox.js";
+import type { Store } from "../../src/store/store.js";
+import { type DispatcherParts, runWebhooks } from "../../src/webhooks/dispatcher.js";
+import { temporaryStore } from "../support/database.js";
+import { WEBHOOK_SECRET } from "../support/receiver.js";
+
+export const baseSettings: DispatcherParts["settings"] = {
+  authSecret: new Secret("an AUTH_SECRET for the webhook tests"),
+  webhook: undefined,
+  webhookRetrySeconds: Array(500).fill(0.02),
+  webhookAllowPrivate: true,
+};
+
+export function operatorAt(url: string) {
+  return { webhook: { url: new Secret(url), secret: new Secret(WEBHOOK_SECRET) } };
+}
+
+/** A store in which events can be written. */
+export async function installedStore(engine?: string) {
+  const store = await temporaryStore(engine);
+  await store.write((db) =>
+    db
+      .insertInto("installation")
+      .values({
+        id: 1,
+        chain_id: 1,
+        xpub: "xpub",
+        pool: "0x00",
+        auth_fingerprint: "",
+        start_block: 0,
+        next_index: 0,
+        counter_floor: 0,
+        created_at: 0,
+      })
+      .execute(),
+  );
+  return store;
+}
+
+/** Writes one event for each name. Its subject is the name's first letter: "a1" and "a2" share one. */
+export function emit(store: Pick<Store, "write">, ...names: string[]) {
+  const events = names.map((name) => ({
+    event: "deposit.pending" as const,
+    subject: name.charAt(0),
+    data: { name },
+  }));
+  return store.write((db) => appendEvents(db, events));
+}
+
+export function namesOf(events: { data: unknown }[]) {
+  return events.map(({ data }) => (data as { name: string }).name);
+}
+
+export function startDispatcher(
+  store: Pick<Store, "db" | "write">,
+  settings: Partial<DispatcherParts["settings"]>,
+) {
+  const lines: string[] = [];
+  const log = pino({}, { write: (line) => lines.push(line) });
+  const controller = new AbortController();
+  const parts = { db: store.db, write: store.write, settings: { ...baseSettings, ...settings }, log };
+  const running = runWebhooks(parts, controller.signal);
+  async function stop() {
+    controller.abort();
+    await running;
+  }
+  onTestFinished(stop);
+  return { lines, stop };
+}
+
+export function deliveriesIn(store: Store) {
+  return store.db.selectFrom("deliveries").selectAll().orderBy("seq").execute();
+}
