@@ -30,7 +30,8 @@ contract Forwarder {
     }
 
     /// Sends the coin to the pool. In the transaction that created the stub, it also removes the stub.
-    function close() external onlyFactory {
+    /// A payment from anyone else still succeeds, because the stub ignores the revert.
+    receive() external payable onlyFactory {
         selfdestruct(pool);
     }
 }

@@ -2,6 +2,7 @@
 pragma solidity 0.8.39;
 
 import {Create2} from "@openzeppelin/contracts/utils/Create2.sol";
+import {LowLevelCall} from "@openzeppelin/contracts/utils/LowLevelCall.sol";
 import {ReentrancyGuard} from "@openzeppelin/contracts/utils/ReentrancyGuard.sol";
 import {Forwarder, Token} from "./Forwarder.sol";
 
@@ -24,6 +25,9 @@ contract ForwarderFactory is ReentrancyGuard {
     uint256 private constant REDUCED_GAS = 130_000;
     uint256 private constant WASTE_LIMIT = 1_500_000;
 
+    /// Enough to create a stub at today's prices. Creating one that exists burns all the gas it is given.
+    uint256 private constant CREATION_GAS = 42_000;
+
     address public immutable pool;
     address private immutable implementation;
     bytes32 private immutable stubHash;
@@ -35,6 +39,11 @@ contract ForwarderFactory is ReentrancyGuard {
     error NothingMoved();
     error OnlySelf();
 
+    modifier onlySelf() {
+        if (msg.sender != address(this)) revert OnlySelf();
+        _;
+    }
+
     constructor(address payable pool_) {
         pool = pool_;
         implementation = address(new Forwarder(pool_));
@@ -44,24 +53,7 @@ contract ForwarderFactory is ReentrancyGuard {
     /// Returns how much of `asset` left each forwarder. One that is empty or fails is left untouched, and gives 0.
     /// One whose tokens move gives up its coin too. Re-entry is refused, since it would count an amount twice.
     function flush(address asset, bytes32[] calldata salts) external nonReentrant returns (uint256[] memory moved) {
-        moved = new uint256[](salts.length);
-        uint256 wasted;
-        for (uint256 i; i < salts.length; ++i) {
-            if (asset == COIN) {
-                moved[i] = _flushCoin(salts[i]);
-                continue;
-            }
-            uint256 allowance = wasted < WASTE_LIMIT ? FULL_GAS : REDUCED_GAS;
-            uint256 gasBefore = gasleft();
-            try this.flushInBatch{gas: allowance}(Token(asset), salts[i]) returns (uint256 amount) {
-                moved[i] = amount;
-            } catch {
-                // A failure counts only if the call had its whole allowance, of which the EVM holds back 1/64.
-                // Otherwise a gas estimate could settle on a limit at which good addresses are skipped.
-                if (gasBefore < allowance + allowance / 32) revert GasLimitTooLow();
-                wasted += gasBefore - gasleft();
-            }
-        }
+        return asset == COIN ? _flushCoins(salts) : _flushTokens(Token(asset), salts);
     }
 
     /// The way out for a token that needs more gas than a batch allows. Reverts if nothing moves.
@@ -69,49 +61,80 @@ contract ForwarderFactory is ReentrancyGuard {
         return _flushToken(token, salt);
     }
 
-    /// External only so that `flush` can limit its gas, and undo it alone.
-    function flushInBatch(Token token, bytes32 salt) external returns (uint256) {
-        if (msg.sender != address(this)) revert OnlySelf();
+    /// External only so that its gas can be limited, and its failure undone alone.
+    function flushInBatch(Token token, bytes32 salt) external onlySelf returns (uint256) {
         return _flushToken(token, salt);
+    }
+
+    /// External only so that its gas can be limited.
+    function createStub(bytes32 salt) external onlySelf returns (address) {
+        return Create2.deploy(0, salt, _stub());
     }
 
     function forwarderOf(bytes32 salt) public view returns (address) {
         return Create2.computeAddress(salt, stubHash);
     }
 
-    function _flushCoin(bytes32 salt) private returns (uint256) {
-        address forwarder = forwarderOf(salt);
-        if (forwarder.balance == 0) return 0;
-        _open(forwarder, salt);
-        return _close(forwarder);
+    /// No foreign code runs here, not even the pool's, so no address can fail.
+    function _flushCoins(bytes32[] calldata salts) private returns (uint256[] memory moved) {
+        moved = new uint256[](salts.length);
+        bytes memory stub = _stub();
+        for (uint256 i; i < salts.length; ++i) {
+            bytes32 salt = salts[i];
+            address forwarder = forwarderOf(salt);
+            uint256 coin = forwarder.balance;
+            if (coin == 0) continue;
+            _ensureStub(forwarder, salt, stub);
+            _close(forwarder, coin);
+            moved[i] = coin;
+        }
+    }
+
+    function _flushTokens(Token token, bytes32[] calldata salts) private returns (uint256[] memory moved) {
+        moved = new uint256[](salts.length);
+        uint256 wasted;
+        for (uint256 i; i < salts.length; ++i) {
+            uint256 allowance = wasted < WASTE_LIMIT ? FULL_GAS : REDUCED_GAS;
+            uint256 gasBefore = gasleft();
+            try this.flushInBatch{gas: allowance}(token, salts[i]) returns (uint256 amount) {
+                moved[i] = amount;
+            } catch {
+                // A failure counts only if the call had its whole allowance, though the EVM holds back 1/64.
+                // Otherwise a gas estimate could settle on a limit at which good addresses are skipped.
+                if (gasBefore < allowance + allowance / 32) revert GasLimitTooLow();
+                wasted += gasBefore - gasleft();
+            }
+        }
     }
 
     function _flushToken(Token token, bytes32 salt) private returns (uint256 amount) {
         address forwarder = forwarderOf(salt);
         uint256 held = token.balanceOf(forwarder);
         if (held == 0) revert NothingMoved();
-        _open(forwarder, salt);
-        Forwarder(forwarder).sendToken(token, held);
+        // Looking for code at an untouched address costs 2,600 gas, and there is rarely any, so create first.
+        try this.createStub{gas: CREATION_GAS}(salt) {}
+        catch {
+            _ensureStub(forwarder, salt, _stub());
+        }
+        LowLevelCall.callNoReturn(forwarder, abi.encodeCall(Forwarder.sendToken, (token, held)));
         uint256 left = token.balanceOf(forwarder);
         if (left >= held) revert NothingMoved();
         amount = held - left;
-        _close(forwarder);
+        _close(forwarder, forwarder.balance);
         emit Flushed(forwarder, address(token), amount);
     }
 
     /// The stub is there already after an earlier flush in this transaction, or on a chain that never removes code.
-    function _open(address forwarder, bytes32 salt) private {
-        if (forwarder.code.length == 0) Create2.deploy(0, salt, _stub());
+    function _ensureStub(address forwarder, bytes32 salt, bytes memory stub) private {
+        if (forwarder.code.length == 0) Create2.deploy(0, salt, stub);
     }
 
-    /// The stub hides a failure of `close`, which can only be lack of gas. Where there is coin, the balance shows it.
-    /// Where there is none, `close` is so cheap that the 1/64 held back cannot pay for the token's event.
-    function _close(address forwarder) private returns (uint256 coin) {
-        coin = forwarder.balance;
-        Forwarder(forwarder).close();
-        if (coin == 0) return 0;
-        if (forwarder.balance != 0) revert GasLimitTooLow();
-        emit Flushed(forwarder, COIN, coin);
+    function _close(address forwarder, uint256 coin) private {
+        uint256 gasBefore = gasleft();
+        LowLevelCall.callNoReturn(forwarder, "");
+        // The stub hides failure. Here that can only be lack of gas, which leaves 1/64 from each of the two calls.
+        if (gasleft() < gasBefore / 16) revert GasLimitTooLow();
+        if (coin != 0) emit Flushed(forwarder, COIN, coin);
     }
 
     function _stub() private view returns (bytes memory) {
