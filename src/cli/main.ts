@@ -2,6 +2,7 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { messageOf, SettingsError } from "../errors.js";
+import { refusePrivateKeys } from "./arguments.js";
 import { addAccessCommands } from "./commands/access.js";
 import { addBooksCommands } from "./commands/books.js";
 import { addOfflineCommands } from "./commands/offline.js";
@@ -17,6 +18,7 @@ addBooksCommands(program);
 addAccessCommands(program);
 
 try {
+  refusePrivateKeys(process.argv.slice(2));
   await program.parseAsync();
 } catch (error) {
   if (error instanceof CommanderError) {

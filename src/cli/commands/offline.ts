@@ -1,3 +1,114 @@
+import { pipeline } from "node:stream/promises";
 import type { Command } from "commander";
+import { address, wholeNumber } from "../../config/values.js";
+import { SettingsError } from "../../errors.js";
+import type { Keyring } from "../../keys/keyring.js";
+import { MAX_INDEX } from "../../keys/paths.js";
+import type { Address } from "../../primitives.js";
+import type { Derivation } from "../../verify/derive.js";
+import { argument, repeatable } from "../arguments.js";
+import { ProgressBar } from "../progress.js";
 
-export function addOfflineCommands(_program: Command): void {}
+const KEYGEN_WARNING = `
+The mnemonic and the xprv are one secret: whoever has either can take every deposit.
+Store the mnemonic offline, and set MASTER_KEY_FILE to a file that holds it alone.
+Use this key for one database on one chain. Proofs name no chain, so a key that is shared with a test
+installation lets users claim each other's deposits.`;
+
+/** Prints at the reader's pace. False if the reader left early, as `head` does. */
+async function print(pieces: AsyncIterable<string>, bar: ProgressBar): Promise<boolean> {
+  async function* belowBar(): AsyncGenerator<string> {
+    for await (const piece of pieces) {
+      if (process.stdout.isTTY) bar.clear();
+      yield piece;
+    }
+  }
+  try {
+    await pipeline(belowBar, process.stdout, { end: false });
+    return true;
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === "EPIPE") return false;
+    throw error;
+  } finally {
+    bar.clear();
+  }
+}
+
+async function openXpub(xpub: string): Promise<Keyring> {
+  const { keyringOfXpub } = await import("../../keys/xpub.js");
+  return argument("--xpub", keyringOfXpub)(xpub);
+}
+
+async function keygen(): Promise<void> {
+  const { MasterKey } = await import("../../keys/master-key.js");
+  console.log(JSON.stringify(MasterKey.generate(), null, 2));
+  console.error(KEYGEN_WARNING);
+}
+
+async function printXpub({ json }: { json?: true }): Promise<void> {
+  const { loadKeyring } = await import("../environment.js");
+  const { xpub } = loadKeyring();
+  console.log(json ? JSON.stringify({ xpub }) : xpub);
+}
+
+async function derive(options: Derivation & { xpub: string }): Promise<void> {
+  if (options.from + options.count - 1 > MAX_INDEX) {
+    throw new SettingsError([
+      `--from and --count reach past ${MAX_INDEX}, the last index. Lower one of them.`,
+    ]);
+  }
+  const keyring = await openXpub(options.xpub);
+  const { deriveCsv } = await import("../../verify/derive.js");
+  const bar = new ProgressBar("Deriving");
+  await print(deriveCsv(keyring, options, bar.update.bind(bar)), bar);
+}
+
+async function verify(file: string, options: { xpub: string; pool?: Address[]; json?: true }): Promise<void> {
+  const keyring = await openXpub(options.xpub);
+  const { readRows } = await import("../../verify/read-file.js");
+  const { JSON_DOCUMENT, report, TEXT } = await import("../../verify/report.js");
+  const { Verifier } = await import("../../verify/verifier.js");
+  const verifier = new Verifier(keyring, options.pool ?? []);
+  const bar = new ProgressBar("Verifying");
+  const rows = readRows(file, bar.update.bind(bar));
+  const isWhole = await print(report(rows, verifier, options.json ? JSON_DOCUMENT : TEXT), bar);
+  if (!isWhole || !verifier.summary().ok) process.exitCode = 1;
+}
+
+export function addOfflineCommands(program: Command): void {
+  const pool = argument("--pool", address);
+
+  program
+    .command("keygen")
+    .description("make a new master key, as {mnemonic, xprv, xpub}")
+    .option("--json", "print JSON (the default)")
+    .addHelpText("after", "\nExample:\n  (umask 077; deposit-proxy keygen | jq -r .mnemonic > master.key)")
+    .action(keygen);
+
+  program
+    .command("xpub")
+    .description("print the account xpub of MASTER_KEY")
+    .option("--json", "print JSON")
+    .addHelpText("after", "\nExample:\n  MASTER_KEY_FILE=master.key deposit-proxy xpub")
+    .action(printXpub);
+
+  program
+    .command("derive")
+    .description("list deposit addresses from the account xpub, as CSV")
+    .requiredOption("--xpub <xpub>", "the account xpub")
+    .option("--from <index>", "the first index", argument("--from", wholeNumber(0, MAX_INDEX)), 0)
+    .requiredOption("--count <number>", "how many", argument("--count", wholeNumber(1, MAX_INDEX + 1)))
+    .option("--pool <address>", "list this pool's forwarders instead", pool)
+    .addHelpText("after", '\nExample:\n  deposit-proxy derive --xpub "$XPUB" --count 1000 > addresses.csv')
+    .action(derive);
+
+  program
+    .command("verify")
+    .description("derive every address in a file again, and name each row that differs")
+    .argument("<file>", "a CSV, JSON Lines or SQLite file")
+    .requiredOption("--xpub <xpub>", "the account xpub")
+    .option("--pool <address>", "accept this pool's forwarders; may be repeated", repeatable(pool))
+    .option("--json", "print the report as JSON")
+    .addHelpText("after", '\nExample:\n  deposit-proxy verify --xpub "$XPUB" addresses.csv')
+    .action(verify);
+}
