@@ -1,11 +1,13 @@
-import { concat, getContractAddress, keccak256, pad } from "viem/utils";
+// The client package loads this file, so it uses nothing of Node's, not even Buffer.
+import { keccak_256 } from "@noble/hashes/sha3.js";
+import { bytesToHex, hexToBytes } from "@noble/hashes/utils.js";
 import type { Address, Hex } from "../primitives.js";
 import { FACTORY_BYTECODE } from "./factory.artifact.js";
 
 /** The deterministic deployment proxy, which most chains have at this address. */
 export const DEPLOYMENT_PROXY: Address = "0x4e59b44847b379578588920ca78fbf26c0b4956c";
 
-const FACTORY_SALT = pad("0x00");
+const FACTORY_SALT = word("0x00");
 
 /** A forwarder's creation code, around its implementation's address. See ForwarderFactory.sol. */
 const STUB_HEAD = "0x601f8060093d393df3363d3d373d3d363d73";
@@ -32,30 +34,46 @@ export function forwarderAddress(pool: Address, keyAddress: Address): Address {
 }
 
 export function forwarderSalt(keyAddress: Address): Hex {
-  return pad(keyAddress);
+  return word(keyAddress);
 }
 
 /** What the deployment proxy takes: a salt, then the creation code. */
 export function factoryDeploymentData(pool: Address): Hex {
-  return concat([FACTORY_SALT, factoryCreationCode(pool)]);
-}
-
-function factoryCreationCode(pool: Address): Hex {
-  return concat([FACTORY_BYTECODE, pad(pool)]);
+  return concat(FACTORY_SALT, FACTORY_BYTECODE, word(pool));
 }
 
 function factoryOf(pool: Address): Factory {
   const known = factories.get(pool);
   if (known) return known;
-  const address = create2Address(DEPLOYMENT_PROXY, FACTORY_SALT, keccak256(factoryCreationCode(pool)));
-  const implementation = getContractAddress({ from: address, nonce: 1n });
-  const factory = { address, stubHash: keccak256(concat([STUB_HEAD, implementation, STUB_TAIL])) };
+  const address = create2Address(DEPLOYMENT_PROXY, FACTORY_SALT, hash(FACTORY_BYTECODE, word(pool)));
+  const factory = { address, stubHash: hash(STUB_HEAD, firstCreationOf(address), STUB_TAIL) };
   if (factories.size >= POOLS_REMEMBERED) factories.clear();
   factories.set(pool, factory);
   return factory;
 }
 
-/** EIP-1014. viem's version hashes twice more, for checksums that are not wanted here. */
+/** EIP-1014. */
 function create2Address(creator: Address, salt: Hex, codeHash: Hex): Address {
-  return `0x${keccak256(concat(["0xff", creator, salt, codeHash])).slice(-40)}`;
+  return toAddress(hash("0xff", creator, salt, codeHash));
+}
+
+/** The hash is of the RLP list [contract, nonce], and a contract's nonce starts at 1. */
+function firstCreationOf(contract: Address): Address {
+  return toAddress(hash("0xd694", contract, "0x01"));
+}
+
+function toAddress(digest: Hex): Address {
+  return `0x${digest.slice(-40)}`;
+}
+
+function hash(...parts: Hex[]): Hex {
+  return `0x${bytesToHex(keccak_256(hexToBytes(concat(...parts).slice(2))))}`;
+}
+
+function concat(...parts: Hex[]): Hex {
+  return `0x${parts.map((part) => part.slice(2)).join("")}`;
+}
+
+function word(value: Hex): Hex {
+  return `0x${value.slice(2).padStart(64, "0")}`;
 }

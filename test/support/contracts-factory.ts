@@ -3,12 +3,13 @@ import { deploymentCall, readFlushed } from "../../src/experimental/factory.js";
 import { factoryAddress, forwarderAddress } from "../../src/experimental/forwarder-address.js";
 import type { Address, Hex } from "../../src/primitives.js";
 import type { TestChain } from "./chain.js";
-import { connect } from "./contracts.js";
+import { connect, deploy } from "./contracts.js";
 
 export const FACTORY_ABI = [
   "function flush(address asset, bytes32[] salts) returns (uint256[])",
   "function flushAlone(address token, bytes32 salt) returns (uint256)",
   "function flushInBatch(address token, bytes32 salt) returns (uint256)",
+  "function createStub(bytes32 salt) returns (address)",
   "function forwarderOf(bytes32 salt) view returns (address)",
   "function pool() view returns (address)",
 ];
@@ -38,4 +39,11 @@ export async function flushedIn(chain: TestChain, { hash }: { hash: string }) {
     hash,
   );
   return receipt.logs.flatMap((log) => readFlushed(log) ?? []);
+}
+
+/** Pays every address in one transaction, through a contract. */
+export async function payEach(chain: TestChain, addresses: string[], amount: bigint) {
+  const payer = await deploy(chain, "Payer");
+  const amounts = addresses.map(() => amount);
+  await payer.payMany(addresses, amounts, { value: amount * BigInt(addresses.length) });
 }
