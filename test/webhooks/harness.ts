@@ -18,9 +18,12 @@ export function operatorAt(url: string) {
   return { webhook: { url: new Secret(url), secret: new Secret(WEBHOOK_SECRET) } };
 }
 
-/** A store in which events can be written. */
 export async function installedStore(engine?: string) {
-  const store = await temporaryStore(engine);
+  return install(await temporaryStore(engine));
+}
+
+/** Records what a first start would, so that events can be written. */
+export async function install(store: Store) {
   await store.write((db) =>
     db
       .insertInto("installation")
