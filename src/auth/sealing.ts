@@ -30,8 +30,8 @@ export function seal(authSecret: Secret, text: string): string {
   return Buffer.concat([nonce, body, cipher.getAuthTag()]).toString("base64url");
 }
 
-/** Throws if the text was sealed under another secret, or has been changed. */
-export function unseal(authSecret: Secret, sealed: string): string {
+/** Nothing, if the text was sealed under another secret or has been changed. */
+export function tryUnseal(authSecret: Secret, sealed: string): string | undefined {
   const bytes = Buffer.from(sealed, "base64url");
   try {
     const decipher = createDecipheriv(CIPHER, keyFor(authSecret, "sealing"), bytes.subarray(0, NONCE_BYTES), {
@@ -40,7 +40,13 @@ export function unseal(authSecret: Secret, sealed: string): string {
     decipher.setAuthTag(bytes.subarray(-TAG_BYTES));
     const body = bytes.subarray(NONCE_BYTES, -TAG_BYTES);
     return Buffer.concat([decipher.update(body), decipher.final()]).toString("utf8");
-  } catch (cause) {
-    throw new Error("A stored secret does not open with this AUTH_SECRET.", { cause });
+  } catch {
+    return undefined;
   }
+}
+
+export function unseal(authSecret: Secret, sealed: string): string {
+  const text = tryUnseal(authSecret, sealed);
+  if (text === undefined) throw new Error("A stored secret does not open with this AUTH_SECRET.");
+  return text;
 }

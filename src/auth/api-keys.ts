@@ -1,0 +1,151 @@
+import { createHash, randomBytes, randomUUID } from "node:crypto";
+import type { Secret } from "../config/secret.js";
+import { Refusal } from "../errors.js";
+import { type Page, type PageRequest, readPage } from "../store/paging.js";
+import { nextSeq } from "../store/rows.js";
+import type { Db } from "../store/schema.js";
+import type { Store } from "../store/store.js";
+import type { ApiKeyRow } from "../store/tables/access.js";
+import { parseAllowedIps } from "./allowed-ips.js";
+import { seal } from "./sealing.js";
+
+/** None implies another. */
+export const SCOPES = ["read", "write", "sign", "admin"] as const;
+
+export type Scope = (typeof SCOPES)[number];
+
+export const MAX_NAME_LENGTH = 100;
+
+/** A key in force: a stored one, or `API_KEY`. */
+export interface Credential {
+  readonly id: string;
+  readonly scopes: readonly Scope[];
+  readonly allowedIps: readonly string[];
+  readonly keyHash: string;
+  readonly sealedHmacSecret: string | undefined;
+}
+
+export interface NewApiKey {
+  readonly name: string;
+  readonly scopes: readonly Scope[];
+  readonly allowedIps?: readonly string[];
+}
+
+export interface ApiKeyView {
+  readonly id: string;
+  readonly name: string;
+  readonly scopes: Scope[];
+  readonly allowedIps: string[];
+  readonly createdAt: string;
+}
+
+/** The only time that the secrets are shown. */
+export interface IssuedApiKey extends ApiKeyView {
+  readonly key: string;
+  readonly hmacSecret: string;
+}
+
+export function hashKey(key: string): string {
+  return createHash("sha256").update(key).digest("hex");
+}
+
+function viewOf(row: ApiKeyRow): ApiKeyView {
+  return {
+    id: row.id,
+    name: row.name,
+    scopes: SCOPES.filter((scope) => row.scopes.split(",").includes(scope)),
+    allowedIps: row.allowed_ips.split(",").filter(Boolean),
+    createdAt: new Date(row.created_at).toISOString(),
+  };
+}
+
+function newSecrets(authSecret: Secret): {
+  shown: Pick<IssuedApiKey, "key" | "hmacSecret">;
+  stored: Pick<ApiKeyRow, "key_hash" | "sealed_hmac_secret">;
+} {
+  // The prefix lets people and secret scanners recognise a key.
+  const key = `dpk_${randomBytes(32).toString("base64url")}`;
+  const hmacSecret = `dph_${randomBytes(32).toString("base64url")}`;
+  return {
+    shown: { key, hmacSecret },
+    stored: { key_hash: hashKey(key), sealed_hmac_secret: seal(authSecret, hmacSecret) },
+  };
+}
+
+export async function createApiKey(
+  store: Store,
+  authSecret: Secret,
+  request: NewApiKey,
+): Promise<IssuedApiKey> {
+  const { name, scopes, allowedIps = [] } = request;
+  parseAllowedIps(allowedIps);
+  const { shown, stored } = newSecrets(authSecret);
+  return store.write(async (db) => {
+    const row: ApiKeyRow = {
+      seq: await nextSeq(db, "api_keys"),
+      id: randomUUID(),
+      name,
+      scopes: scopes.join(),
+      allowed_ips: allowedIps.join(),
+      ...stored,
+      created_at: Date.now(),
+      revoked_at: null,
+    };
+    await db.insertInto("api_keys").values(row).execute();
+    return { ...viewOf(row), ...shown };
+  });
+}
+
+/** The keys in force. */
+export async function listApiKeys(db: Db, page: PageRequest): Promise<Page<ApiKeyView>> {
+  const query = db.selectFrom("api_keys").selectAll().where("revoked_at", "is", null);
+  const { items, next } = await readPage(query, "seq", page);
+  return { items: items.map(viewOf), next };
+}
+
+async function changeKey(store: Store, id: string, changes: Partial<ApiKeyRow>): Promise<ApiKeyView> {
+  const row = await store.write((db) =>
+    db
+      .updateTable("api_keys")
+      .set(changes)
+      .where("id", "=", id)
+      .where("revoked_at", "is", null)
+      .returningAll()
+      .executeTakeFirst(),
+  );
+  if (!row) throw new Refusal(404, "not_found", "No API key in force has this id.");
+  return viewOf(row);
+}
+
+/** Keeps the id, name, scopes and addresses. The old key, its HMAC secret and its tokens stop working. */
+export async function rotateApiKey(store: Store, authSecret: Secret, id: string): Promise<IssuedApiKey> {
+  const { shown, stored } = newSecrets(authSecret);
+  return { ...(await changeKey(store, id, stored)), ...shown };
+}
+
+export function revokeApiKey(store: Store, id: string): Promise<ApiKeyView> {
+  return changeKey(store, id, { revoked_at: Date.now() });
+}
+
+async function findCredential(
+  db: Db,
+  column: "id" | "key_hash",
+  value: string,
+): Promise<Credential | undefined> {
+  const row = await db
+    .selectFrom("api_keys")
+    .selectAll()
+    .where(column, "=", value)
+    .where("revoked_at", "is", null)
+    .executeTakeFirst();
+  return row && { ...viewOf(row), keyHash: row.key_hash, sealedHmacSecret: row.sealed_hmac_secret };
+}
+
+export function findByHash(db: Db, keyHash: string): Promise<Credential | undefined> {
+  return findCredential(db, "key_hash", keyHash);
+}
+
+/** The id comes from a stranger, and PostgreSQL fails on some text. */
+export async function findById(db: Db, id: string): Promise<Credential | undefined> {
+  return /^[\da-f-]{36}$/.test(id) ? findCredential(db, "id", id) : undefined;
+}

@@ -1,0 +1,63 @@
+import { maxHeaderSize } from "node:http";
+import Fastify, { type FastifyInstance } from "fastify";
+import { acceptJsonOnly, MAX_BODY_BYTES } from "./bodies.js";
+import { answerFailure, answerUnreadable } from "./failures.js";
+import { guardRoutes } from "./guard.js";
+import { describeRoutes } from "./openapi.js";
+import type { AppParts } from "./parts.js";
+import { consoleRoutes } from "./routes/console.js";
+import { docsRoutes } from "./routes/docs.js";
+import { eventRoutes } from "./routes/events.js";
+import { metricsRoutes } from "./routes/metrics.js";
+import { webhookRoutes } from "./routes/webhooks.js";
+import { addressRoutes } from "./routes/addresses.js";
+import { apiKeyRoutes } from "./routes/api-keys.js";
+import { depositRoutes } from "./routes/deposits.js";
+import { healthRoutes } from "./routes/health.js";
+import { signingRoutes } from "./routes/signing.js";
+import { sweepRoutes } from "./routes/sweeps.js";
+import { walletApiRoutes } from "./routes/wallet-api.js";
+import { walletRoutes } from "./routes/wallets.js";
+import { compileValidator } from "./validation.js";
+
+/** How long a client may take to send its request. */
+const REQUEST_TIMEOUT_MS = 30_000;
+
+const API_ROUTES = [walletApiRoutes, walletRoutes, addressRoutes, depositRoutes, sweepRoutes, signingRoutes, eventRoutes, webhookRoutes, apiKeyRoutes, docsRoutes, consoleRoutes];
+
+/** Records the route's pattern and never the URL, which may hold an address or a message to sign. */
+function observeRequests(app: FastifyInstance, { metrics, log }: AppParts): void {
+  const isLogged = log.isLevelEnabled("debug");
+  app.addHook("onResponse", ({ method, routeOptions }, { statusCode, elapsedTime }, done) => {
+    const route = routeOptions.url ?? "unknown";
+    metrics.observeRequest(method, route, statusCode, elapsedTime / 1000);
+    if (isLogged) log.debug({ method, route, statusCode, ms: Math.round(elapsedTime) }, "request");
+    done();
+  });
+}
+
+/** The whole HTTP face, not yet listening. */
+export async function buildApp(parts: AppParts): Promise<FastifyInstance> {
+  const { settings, log } = parts;
+  // Fastify gets no logger: its own lines quote URLs and raw packets.
+  const app = Fastify({
+    bodyLimit: MAX_BODY_BYTES,
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    trustProxy: settings.trustProxy.length > 0 && [...settings.trustProxy],
+    // The route, not the router, says what is wrong with a long parameter.
+    routerOptions: { maxParamLength: maxHeaderSize },
+    // Its answer would not have our shape; requests under way are served instead.
+    return503OnClosing: false,
+    frameworkErrors: (error, request, reply) => answerFailure(log, error, request, reply),
+    clientErrorHandler: answerUnreadable,
+  });
+  app.setErrorHandler((error, request, reply) => answerFailure(log, error, request, reply));
+  app.setValidatorCompiler(compileValidator);
+  acceptJsonOnly(app);
+  observeRequests(app, parts);
+  await guardRoutes(app, parts);
+  await describeRoutes(app);
+  const groups = [...(parts.role === "worker" ? [] : API_ROUTES), healthRoutes, metricsRoutes];
+  for (const routes of groups) await app.register(routes, parts);
+  return app;
+}

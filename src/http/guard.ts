@@ -1,0 +1,92 @@
+import type { Readable } from "node:stream";
+import rateLimit from "@fastify/rate-limit";
+import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import type { Scope } from "../auth/api-keys.js";
+import { Authenticator, type Caller, offersCredentials } from "../auth/authenticator.js";
+import { Refusal } from "../errors.js";
+import { Payload } from "./bodies.js";
+import type { AppParts } from "./parts.js";
+
+/** A scope; `any` valid key; `open` to all, within the rate limit; or open and `unlimited`. */
+export type Access = Scope | "any" | "open" | "unlimited";
+
+declare module "fastify" {
+  interface FastifyContextConfig {
+    /** Every route must declare it. */
+    access?: Access;
+  }
+
+  interface FastifyRequest {
+    caller: Caller | undefined;
+  }
+}
+
+type Limit = (request: FastifyRequest, reply: FastifyReply) => Promise<void>;
+
+/** The most recent clients whose requests are counted. */
+const COUNTED_CLIENTS = 50_000;
+
+async function createLimit(app: FastifyInstance, perMinute: number): Promise<Limit | undefined> {
+  if (perMinute === 0) return undefined;
+  await app.register(rateLimit, { global: false, max: perMinute, timeWindow: 60_000, cache: COUNTED_CLIENTS });
+  const count = app.createRateLimit();
+  return async (request, reply) => {
+    const usage = await count(request);
+    if (usage.isAllowed || !usage.isExceeded) return;
+    reply.header("retry-after", usage.ttlInSeconds);
+    const message = `Without a key, the limit is ${perMinute} requests a minute. Try again in ${usage.ttlInSeconds} s.`;
+    throw new Refusal(429, "rate_limited", message);
+  };
+}
+
+/** Puts authentication and the rate limit before every route, and refuses to add one that declares no access. */
+export async function guardRoutes(app: FastifyInstance, { settings, store }: AppParts): Promise<void> {
+  const authenticator = new Authenticator(store, settings);
+  const limit = await createLimit(app, settings.rateLimit);
+
+  function authenticate(request: FastifyRequest, payload: Payload): Promise<Caller> {
+    const { method, url, headers, ip } = request;
+    return authenticator.authenticate({ method, url, headers, ip, readBody: () => payload.read() });
+  }
+
+  /** On an open route a key only lifts the limit, so a bad one is the same as none. */
+  async function admitAnyone(request: FastifyRequest, reply: FastifyReply, body: Readable): Promise<Readable> {
+    const payload = new Payload(body);
+    if (offersCredentials(request.headers)) {
+      request.caller = await authenticate(request, payload).catch((error) => {
+        if (error instanceof Refusal && [401, 403].includes(error.statusCode)) return undefined;
+        throw error;
+      });
+    }
+    if (!request.caller) await limit?.(request, reply);
+    return payload.stream;
+  }
+
+  function admitHolderOf(access: Scope | "any"): typeof admitAnyone {
+    return async (request, reply, body) => {
+      const payload = new Payload(body);
+      request.caller = await authenticate(request, payload).catch(async (error) => {
+        if (error instanceof Refusal) await limit?.(request, reply);
+        throw error;
+      });
+      if (access !== "any" && !request.caller.credential.scopes.includes(access)) {
+        throw new Refusal(403, "insufficient_scope", `This route needs a key with the scope "${access}".`);
+      }
+      reply.header("cache-control", "no-store");
+      return payload.stream;
+    };
+  }
+
+  app.decorateRequest("caller");
+  app.addHook("onRoute", (route) => {
+    const access = route.config?.access;
+    if (!access) throw new Error(`${route.method} ${route.url} must declare config.access.`);
+    if (access === "unlimited" || (access === "open" && !limit)) return;
+    // Before parsing, so that a stranger's body is never parsed, and an HMAC covers the bytes as sent.
+    route.preParsing = [access === "open" ? admitAnyone : admitHolderOf(access), route.preParsing ?? []].flat();
+  });
+  app.setNotFoundHandler(async (request, reply) => {
+    await limit?.(request, reply);
+    throw new Refusal(404, "route_not_found", "No route has this method and path. /docs lists them all.");
+  });
+}

@@ -1,0 +1,65 @@
+import { Type } from "typebox";
+import { type AddressView, addressViews, listAddresses } from "../../addresses/lookup.js";
+import type { AddressRow } from "../../store/tables/ledger.js";
+import { Envelope, found, PageOf, page, success } from "../envelope.js";
+import { ownAddress, parseMetadata, parsePaging } from "../inputs.js";
+import { type Routes, WALLET } from "../parts.js";
+import { ByAddress, Exactly, LABELS, PAGING, Reference } from "../schemas/fields.js";
+import { AddressKind, DepositAddress } from "../schemas/resources.js";
+
+const tags = ["Addresses"];
+
+export const addressRoutes: Routes = async (app, parts) => {
+  const { store, issuer } = parts;
+
+  async function viewOf(row: AddressRow): Promise<AddressView> {
+    return found((await addressViews(store.db, [row]))[0], "address");
+  }
+
+  app.post(
+    `${WALLET}/addresses`,
+    {
+      config: { access: "write" },
+      schema: {
+        tags,
+        summary: "Make a deposit address",
+        description: "A known `reference` gives 200 and the address that it got before, unchanged.",
+        body: Exactly({ ...LABELS, kind: Type.Optional(AddressKind) }),
+        response: { 200: Envelope(DepositAddress), 201: Envelope(DepositAddress) },
+      },
+    },
+    async ({ body: { reference, metadata, kind } }, reply) => {
+      const { row, created } = await issuer.issue({
+        origin: "api",
+        kind,
+        reference: reference ?? undefined,
+        metadata: parseMetadata(metadata),
+      });
+      if (created) return success("Address created", await viewOf(row), reply.code(201));
+      return success("This reference already has an address", await viewOf(row));
+    },
+  );
+
+  app.get(
+    `${WALLET}/addresses`,
+    {
+      config: { access: "read" },
+      schema: {
+        tags,
+        summary: "List addresses",
+        querystring: Exactly({ reference: Type.Optional(Reference), ...PAGING }),
+        response: { 200: PageOf(DepositAddress) },
+      },
+    },
+    async ({ query }) => page("Addresses", await listAddresses(store.db, query, parsePaging(query))),
+  );
+
+  app.get(
+    `${WALLET}/addresses/:address`,
+    {
+      config: { access: "read" },
+      schema: { tags, summary: "Get an address", params: ByAddress, response: { 200: Envelope(DepositAddress) } },
+    },
+    async ({ params }) => success("Address", await viewOf(await ownAddress(parts, params.address))),
+  );
+};

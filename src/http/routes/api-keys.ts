@@ -1,0 +1,85 @@
+import { Type } from "typebox";
+import { createApiKey, listApiKeys, MAX_NAME_LENGTH, revokeApiKey, rotateApiKey } from "../../auth/api-keys.js";
+import { issueToken } from "../../auth/tokens.js";
+import { Refusal } from "../../errors.js";
+import { Envelope, PageOf, page, success } from "../envelope.js";
+import { parsePaging } from "../inputs.js";
+import type { Routes } from "../parts.js";
+import { ById, Exactly, PAGING } from "../schemas/fields.js";
+import { AllowedIps, ApiKey, IssuedApiKey, Scopes, Token } from "../schemas/resources.js";
+
+const tags = ["Access"];
+const config = { access: "admin" } as const;
+
+export const apiKeyRoutes: Routes = async (app, { store, settings: { authSecret } }) => {
+  app.get(
+    "/v1/api-keys",
+    {
+      config,
+      schema: { tags, summary: "List the keys in force", querystring: Exactly(PAGING), response: { 200: PageOf(ApiKey) } },
+    },
+    async ({ query }) => page("API keys", await listApiKeys(store.db, parsePaging(query))),
+  );
+
+  app.post(
+    "/v1/api-keys",
+    {
+      config,
+      schema: {
+        tags,
+        summary: "Make a key",
+        body: Exactly({
+          name: Type.String({ minLength: 1, maxLength: MAX_NAME_LENGTH }),
+          scopes: Scopes,
+          allowedIps: Type.Optional(AllowedIps),
+        }),
+        response: { 201: Envelope(IssuedApiKey) },
+      },
+    },
+    async ({ body }, reply) => success("API key created", await createApiKey(store, authSecret, body), reply.code(201)),
+  );
+
+  app.delete(
+    "/v1/api-keys/:id",
+    {
+      config,
+      schema: { tags, summary: "Revoke a key and its tokens", params: ById, response: { 200: Envelope(ApiKey) } },
+    },
+    async ({ params }) => success("API key revoked", await revokeApiKey(store, params.id)),
+  );
+
+  app.post(
+    "/v1/api-keys/:id/rotate",
+    {
+      config,
+      schema: {
+        tags,
+        summary: "Replace a key's secrets",
+        description: "The old key, its HMAC secret and its tokens stop working at once.",
+        params: ById,
+        response: { 200: Envelope(IssuedApiKey) },
+      },
+    },
+    async ({ params }) => success("API key rotated", await rotateApiKey(store, authSecret, params.id)),
+  );
+
+  app.post(
+    "/v1/tokens",
+    {
+      config: { access: "any" },
+      schema: {
+        tags,
+        summary: "Trade a key for a token",
+        description: "The token lasts 15 minutes, with the key's scopes and `allowedIps`.",
+        response: { 200: Envelope(Token) },
+      },
+    },
+    async ({ caller }) => {
+      if (!caller || caller.via === "token") {
+        throw new Refusal(403, "key_required", "A token cannot be traded for another. Send the key.");
+      }
+      const { credential } = caller;
+      return success("Token issued", { ...(await issueToken(authSecret, credential)), scopes: [...credential.scopes] });
+    },
+  );
+};

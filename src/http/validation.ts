@@ -1,0 +1,71 @@
+import type { FastifySchemaCompiler } from "fastify";
+import { type TSchema, Type } from "typebox";
+import { Compile } from "typebox/compile";
+import type { TLocalizedValidationError } from "typebox/error";
+import { Refusal } from "../errors.js";
+
+const MAX_DEPTH = 32;
+
+/** PostgreSQL refuses NUL, and half a surrogate pair has no UTF-8 form to store or sign. */
+const UNSTORABLE = /[\0\p{Surrogate}]/u;
+
+const PART_NAMES: Record<string, string> = { querystring: "query", params: "path" };
+
+function invalid(message: string): Refusal {
+  return new Refusal(400, "invalid_request", message);
+}
+
+/** Refuses, in any part of any request, what JSON can carry but the service could not keep unchanged. */
+function checkContent(value: unknown, part: string, depth: number): void {
+  if (typeof value === "string") {
+    if (UNSTORABLE.test(value)) {
+      throw new Refusal(400, "invalid_text", `The ${part} holds a NUL character or a lone surrogate.`);
+    }
+  } else if (typeof value === "number") {
+    if (Math.abs(value) > Number.MAX_SAFE_INTEGER) {
+      throw invalid(`The ${part} holds a number too large to read exactly. From 2^53 on, write it as a string.`);
+    }
+  } else if (typeof value === "object" && value !== null) {
+    if (depth > MAX_DEPTH) {
+      throw new Refusal(400, "body_too_deep", `The body is nested too deeply: the limit is ${MAX_DEPTH} levels.`);
+    }
+    for (const [key, member] of Object.entries(value)) {
+      if (key === "__proto__") throw invalid(`The ${part} may not have a field named __proto__.`);
+      checkContent(key, part, depth);
+      checkContent(member, part, depth + 1);
+    }
+  }
+}
+
+function explain(errors: readonly TLocalizedValidationError[], part: string): string {
+  const [error] = errors;
+  if (!error) return `The ${part} is not valid.`;
+  const place = part + error.instancePath.replaceAll("/", ".");
+  if (error.keyword === "boolean") return `${place} is not a known field.`;
+  if (error.keyword === "enum") return `${place} must be one of ${error.params.allowedValues.join(", ")}.`;
+  return `${place} ${error.message}.`;
+}
+
+/** A query has only text, so its integers are read from plain digits. Nothing else is ever converted. */
+function readIntegers(query: Record<string, unknown>, names: readonly string[]): void {
+  for (const name of names) {
+    const text = query[name];
+    if (typeof text === "string" && /^-?\d{1,15}$/.test(text)) query[name] = Number(text);
+  }
+}
+
+export const compileValidator: FastifySchemaCompiler<TSchema> = ({ schema, httpPart = "body" }) => {
+  const validator = Compile(schema);
+  const part = PART_NAMES[httpPart] ?? httpPart;
+  const fields = part === "query" && Type.IsObject(schema) ? Object.entries(schema.properties) : [];
+  const integers = fields.filter(([, field]) => Type.IsInteger(field)).map(([name]) => name);
+  return (given) => {
+    // A missing body is an empty object, so a route with no required field needs none.
+    const value = given ?? {};
+    readIntegers(value, integers);
+    // Node's parser has already refused such text in headers.
+    if (part !== "headers") checkContent(value, part, 1);
+    if (!validator.Check(value)) throw invalid(explain(validator.Errors(value), part));
+    return value === given || { value };
+  };
+};

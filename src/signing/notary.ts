@@ -1,0 +1,165 @@
+import { randomUUID } from "node:crypto";
+import { hashMessage, hashTypedData, recoverAddress } from "viem";
+import type { Settings } from "../config/settings.js";
+import { checksummed } from "../eip55.js";
+import { Refusal } from "../errors.js";
+import { appendEvents } from "../events/outbox.js";
+import type { KeyName, Keyring, Signer } from "../keys/keyring.js";
+import type { Address, Hex } from "../primitives.js";
+import { readInstallation } from "../store/state.js";
+import type { Store } from "../store/store.js";
+import type { AddressRow } from "../store/tables/ledger.js";
+import { parseTypedData, type TypedDataRequest } from "./typed-data.js";
+
+/** Whose key signs: the service's own, or a deposit address's. */
+export type Signatory = "service" | AddressRow;
+
+interface Labels {
+  readonly reference?: string | null;
+  readonly metadata?: unknown;
+}
+
+export interface SigningRecord {
+  readonly id: string;
+  readonly type: "SIGNED";
+  readonly status: "SUCCESS";
+  readonly hash: Hex;
+  readonly senderAddress: string;
+  readonly recipientAddress: string;
+  readonly signedTransaction: {
+    readonly r: Hex;
+    readonly s: Hex;
+    readonly v: number;
+    readonly signature: Hex;
+  };
+  readonly reference: string | null;
+  readonly metadata: unknown;
+  readonly confirmed: true;
+  readonly createdAt: string;
+}
+
+interface Key {
+  readonly signer: Signer;
+  readonly name: KeyName;
+  readonly address: Address;
+}
+
+export function requireSigner({ signer }: Keyring): Signer {
+  if (signer) return signer;
+  throw new Refusal(
+    409,
+    "watch_only",
+    "This process is watch-only: MASTER_KEY is an xpub, so it cannot sign.",
+  );
+}
+
+/** A second signature by a wallet's address would be a second claim to its deposits. */
+function refuseUnfitAddress({ kind, origin }: AddressRow): void {
+  if (kind === "key" && origin === "api") return;
+  const reason =
+    kind === "forwarder"
+      ? "A forwarder has no key, so it signs nothing."
+      : origin === "recovered"
+        ? "A recovered address signs nothing: it may have been made through /create."
+        : "An address made through /create signs nothing more: that would be a second claim to its deposits.";
+  throw new Refusal(409, "address_cannot_sign", reason);
+}
+
+/** A faulty signature can give the key away, so none leaves unchecked. */
+async function checked(signature: Hex, digest: Hex, address: Address): Promise<Hex> {
+  const recovered = await recoverAddress({ hash: digest, signature });
+  if (recovered.toLowerCase() !== address) throw new Error("A signature did not recover to its signer.");
+  return signature;
+}
+
+/** Signs for API callers, within the operator's settings. */
+export class Notary {
+  constructor(
+    private readonly store: Store,
+    private readonly keyring: Keyring,
+    private readonly settings: Pick<Settings, "addressMessageSigning" | "signingContracts">,
+  ) {}
+
+  /** With the service's own key, leaving no record. */
+  signBytes(bytes: Uint8Array): Promise<Hex> {
+    const { signer, name, address } = this.#keyOf("service");
+    return checked(signer.signMessage(name, bytes), hashMessage({ raw: bytes }), address);
+  }
+
+  async signMessage(signatory: Signatory, request: Labels & { message: string }): Promise<SigningRecord> {
+    const { signer, name, address } = this.#keyOf(signatory);
+    if (signatory !== "service" && !this.settings.addressMessageSigning) {
+      throw new Refusal(
+        403,
+        "message_signing_disabled",
+        "Deposit addresses sign messages only with ADDRESS_MESSAGE_SIGNING=true.",
+      );
+    }
+    const signature = await checked(
+      signer.signMessage(name, request.message),
+      hashMessage(request.message),
+      address,
+    );
+    return this.#record(signature, address, address, request);
+  }
+
+  async signTypedData(signatory: Signatory, request: Labels & TypedDataRequest): Promise<SigningRecord> {
+    const { signer, name, address } = this.#keyOf(signatory);
+    const { chainId, verifyingContract, definition } = parseTypedData(request);
+    const installation = await readInstallation(this.store.db);
+    if (chainId !== BigInt(installation.chain_id))
+      throw new Refusal(400, "chain_id_mismatch", "Chain ID mismatch");
+    if (!verifyingContract || !this.settings.signingContracts.includes(verifyingContract)) {
+      throw new Refusal(403, "contract_not_allowed", "domain.verifyingContract is not in SIGNING_CONTRACTS.");
+    }
+    const signature = await checked(
+      signer.signTypedData(name, definition),
+      hashTypedData(definition),
+      address,
+    );
+    return this.#record(signature, address, verifyingContract, request);
+  }
+
+  #keyOf(signatory: Signatory): Key {
+    const signer = requireSigner(this.keyring);
+    if (signatory === "service") return { signer, name: "service", address: signer.service };
+    refuseUnfitAddress(signatory);
+    return { signer, name: signatory.hd_index, address: signatory.address };
+  }
+
+  async #record(signature: Hex, sender: Address, recipient: Address, labels: Labels): Promise<SigningRecord> {
+    const { reference = null, metadata = null } = labels;
+    const record: SigningRecord = {
+      id: randomUUID(),
+      type: "SIGNED",
+      status: "SUCCESS",
+      hash: signature,
+      senderAddress: checksummed(sender),
+      recipientAddress: checksummed(recipient),
+      signedTransaction: {
+        r: `0x${signature.slice(2, 66)}`,
+        s: `0x${signature.slice(66, 130)}`,
+        v: Number.parseInt(signature.slice(130), 16),
+        signature,
+      },
+      reference,
+      metadata,
+      confirmed: true,
+      createdAt: new Date().toISOString(),
+    };
+    await this.store.write(async (db) => {
+      if (reference !== null) {
+        const claimed = await db
+          .insertInto("signing_references")
+          .values({ reference, signing_id: record.id })
+          .onConflict((conflict) => conflict.doNothing())
+          .returning("reference")
+          .executeTakeFirst();
+        if (!claimed)
+          throw new Refusal(409, "duplicate_reference", "Another signing has used this reference.");
+      }
+      await appendEvents(db, [{ event: "signed.success", subject: record.id, data: record }]);
+    });
+    return record;
+  }
+}

@@ -1,0 +1,142 @@
+import { sql } from "kysely";
+import { type AssetView, amountView, assetView, readAssets } from "../ledger/assets.js";
+import { type Asset, sum } from "../primitives.js";
+import type { Db } from "../store/schema.js";
+import { readProgress } from "../store/state.js";
+import { explainReason, PASSING_REASONS } from "../sweeps/reasons.js";
+
+const PERIODS = {
+  hour: { stepMs: 3_600_000, steps: 48 },
+  day: { stepMs: 86_400_000, steps: 30 },
+};
+
+export type Interval = keyof typeof PERIODS;
+
+interface Sum {
+  readonly amount: string;
+  readonly amountRaw: string;
+}
+
+/** Where the deposits of one asset are now. */
+interface AssetSummary {
+  readonly asset: AssetView;
+  readonly pending: Sum;
+  readonly waiting: Sum;
+  readonly sweeping: Sum;
+  readonly swept: Sum;
+}
+
+interface Waiting {
+  readonly reason: string;
+  readonly count: number;
+  readonly mend: string;
+  readonly needsAttention: boolean;
+  readonly since: string;
+}
+
+export interface Summary {
+  readonly head: number;
+  readonly scanned: number;
+  readonly gasTankLow: boolean;
+  readonly assets: AssetSummary[];
+  readonly waiting: Waiting[];
+  readonly interval: Interval;
+  readonly deposits: { readonly start: string; readonly count: number }[];
+}
+
+/** Sixteen digits would overflow SQLite's 64-bit sum after a thousand rows; nine leave room for billions. */
+const LIMB_DIGITS = 9;
+const LIMBS = 9;
+
+/** Sums amounts exactly inside the database, a few digits at a time, however many rows are open. */
+async function sumByAsset(db: Db, rows: ReturnType<typeof sql>): Promise<Map<Asset, bigint>> {
+  const width = LIMBS * LIMB_DIGITS;
+  const padded = sql`substr(${sql.lit("0".repeat(width))} || amount, length(amount) + 1)`;
+  const positions = Array.from({ length: LIMBS }, (_, position) => position);
+  const limbs = positions.map((position) => {
+    const digits = sql`substr(digits, ${sql.lit(width + 1 - (position + 1) * LIMB_DIGITS)}, ${sql.lit(LIMB_DIGITS)})`;
+    return sql`cast(sum(cast(${digits} as bigint)) as text) as ${sql.id(`limb${position}`)}`;
+  });
+  const result = await sql<{ asset: Asset } & Record<string, string>>`
+    select asset, ${sql.join(limbs)}
+    from (select asset, ${padded} as digits from (${rows}) as open_rows) as padded_rows
+    group by asset`.execute(db);
+  return new Map(
+    result.rows.map((row) => [
+      row.asset,
+      sum(positions.map((position) => BigInt(row[`limb${position}`] ?? 0) * 10n ** BigInt(position * LIMB_DIGITS))),
+    ]),
+  );
+}
+
+async function summariseAssets(db: Db): Promise<AssetSummary[]> {
+  const unmined = sql`select asset, gross as amount from sweeps where block_number is null`;
+  const pending = await sumByAsset(db, sql`select asset, amount from deposits where status = 'PENDING'`);
+  const waiting = await sumByAsset(db, sql`${unmined} and status = 'WAITING'`);
+  const sweeping = await sumByAsset(db, sql`${unmined} and status = 'PENDING'`);
+  const swept = await sumByAsset(db, sql`select asset, amount from totals where kind = 'swept'`);
+  return (await readAssets(db)).map((row) => {
+    function sumIn(sums: Map<Asset, bigint>): Sum {
+      const { amount, amountRaw } = amountView(row, String(sums.get(row.asset) ?? 0n));
+      return { amount, amountRaw };
+    }
+    return {
+      asset: assetView(row),
+      pending: sumIn(pending),
+      waiting: sumIn(waiting),
+      sweeping: sumIn(sweeping),
+      swept: sumIn(swept),
+    };
+  });
+}
+
+async function countWaiting(db: Db): Promise<Waiting[]> {
+  const rows = await db
+    .selectFrom("sweeps")
+    .select(({ fn }) => ["reason", fn.countAll<number>().as("count"), fn.min<number>("created_at").as("since")])
+    .where("status", "=", "WAITING")
+    .where("reason", "is not", null)
+    .$narrowType<{ reason: string }>()
+    .groupBy("reason")
+    .orderBy("since")
+    .execute();
+  return rows.map(({ reason, count, since }) => ({
+    reason,
+    count,
+    mend: explainReason(reason),
+    needsAttention: !PASSING_REASONS.includes(reason),
+    since: new Date(since).toISOString(),
+  }));
+}
+
+/** Every step of the period up to the present one, in UTC, empty ones too. */
+async function countDeposits(db: Db, interval: Interval): Promise<Summary["deposits"]> {
+  const { stepMs, steps } = PERIODS[interval];
+  const first = Math.floor(Date.now() / stepMs) - steps + 1;
+  const rows = await db
+    .selectFrom("deposits")
+    .select(({ fn }) => [sql<number>`created_at / ${sql.lit(stepMs)}`.as("step"), fn.countAll<number>().as("count")])
+    .where("created_at", ">=", first * stepMs)
+    .where("status", "!=", "FAILED")
+    .groupBy("step")
+    .execute();
+  const counts = new Map(rows.map(({ step, count }) => [step, count]));
+  return Array.from({ length: steps }, (_, offset) => ({
+    start: new Date((first + offset) * stepMs).toISOString(),
+    count: counts.get(first + offset) ?? 0,
+  }));
+}
+
+/** Call on a snapshot, so that no amount is counted in two stages. */
+export async function readSummary(db: Db, interval: Interval): Promise<Summary> {
+  const { head_number, scanned_number, tank_low } = await readProgress(db);
+  return {
+    head: head_number,
+    scanned: scanned_number,
+    gasTankLow: tank_low === 1,
+    assets: await summariseAssets(db),
+    waiting: await countWaiting(db),
+    interval,
+    deposits: await countDeposits(db, interval),
+  };
+}
