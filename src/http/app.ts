@@ -5,25 +5,37 @@ import { answerFailure, answerUnreadable } from "./failures.js";
 import { guardRoutes } from "./guard.js";
 import { describeRoutes } from "./openapi.js";
 import type { AppParts } from "./parts.js";
-import { consoleRoutes } from "./routes/console.js";
-import { docsRoutes } from "./routes/docs.js";
-import { eventRoutes } from "./routes/events.js";
-import { metricsRoutes } from "./routes/metrics.js";
-import { webhookRoutes } from "./routes/webhooks.js";
 import { addressRoutes } from "./routes/addresses.js";
 import { apiKeyRoutes } from "./routes/api-keys.js";
+import { consoleRoutes } from "./routes/console.js";
 import { depositRoutes } from "./routes/deposits.js";
+import { docsRoutes } from "./routes/docs.js";
+import { eventRoutes } from "./routes/events.js";
 import { healthRoutes } from "./routes/health.js";
+import { metricsRoutes } from "./routes/metrics.js";
 import { signingRoutes } from "./routes/signing.js";
 import { sweepRoutes } from "./routes/sweeps.js";
 import { walletApiRoutes } from "./routes/wallet-api.js";
 import { walletRoutes } from "./routes/wallets.js";
+import { webhookRoutes } from "./routes/webhooks.js";
 import { compileValidator } from "./validation.js";
 
 /** How long a client may take to send its request. */
 const REQUEST_TIMEOUT_MS = 30_000;
 
-const API_ROUTES = [walletApiRoutes, walletRoutes, addressRoutes, depositRoutes, sweepRoutes, signingRoutes, eventRoutes, webhookRoutes, apiKeyRoutes, docsRoutes, consoleRoutes];
+const API_ROUTES = [
+  walletApiRoutes,
+  walletRoutes,
+  addressRoutes,
+  depositRoutes,
+  sweepRoutes,
+  signingRoutes,
+  eventRoutes,
+  webhookRoutes,
+  apiKeyRoutes,
+  docsRoutes,
+  consoleRoutes,
+];
 
 /** Records the route's pattern and never the URL, which may hold an address or a message to sign. */
 function observeRequests(app: FastifyInstance, { metrics, log }: AppParts): void {

@@ -43,7 +43,10 @@ export function success<Data>(message: string, data: Data, reply?: { statusCode:
   return { success: true, statusCode: reply?.statusCode ?? 200, message, data };
 }
 
-export function page<Item>(message: string, { items, next }: Page<Item>): Success<Item[]> & { meta: Static<typeof Meta> } {
+export function page<Item>(
+  message: string,
+  { items, next }: Page<Item>,
+): Success<Item[]> & { meta: Static<typeof Meta> } {
   return { ...success(message, items), meta: { nextCursor: next === null ? null : String(next) } };
 }
 

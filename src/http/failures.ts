@@ -14,7 +14,8 @@ const OUTAGE_CODES = [
 ];
 
 /** The `pg` errors that have no code. */
-const OUTAGE_MESSAGE = /Connection terminated|timeout exceeded when trying to connect|not queryable|read timeout/;
+const OUTAGE_MESSAGE =
+  /Connection terminated|timeout exceeded when trying to connect|not queryable|read timeout/;
 
 function fieldOf(error: unknown, name: "code" | "statusCode" | "stack"): unknown {
   return error instanceof Error ? Reflect.get(error, name) : undefined;
@@ -44,7 +45,12 @@ function bodyOf({ statusCode, code, message }: Refusal): string {
   return JSON.stringify({ success: false, statusCode, code, message });
 }
 
-export function answerFailure(log: Logger, error: unknown, request: FastifyRequest, reply: FastifyReply): void {
+export function answerFailure(
+  log: Logger,
+  error: unknown,
+  request: FastifyRequest,
+  reply: FastifyReply,
+): void {
   const expected = error instanceof Refusal ? error : frameworkRefusal(error);
   const refusal = expected ?? serverFailure(error);
   if (!expected) {

@@ -28,7 +28,12 @@ const COUNTED_CLIENTS = 50_000;
 
 async function createLimit(app: FastifyInstance, perMinute: number): Promise<Limit | undefined> {
   if (perMinute === 0) return undefined;
-  await app.register(rateLimit, { global: false, max: perMinute, timeWindow: 60_000, cache: COUNTED_CLIENTS });
+  await app.register(rateLimit, {
+    global: false,
+    max: perMinute,
+    timeWindow: 60_000,
+    cache: COUNTED_CLIENTS,
+  });
   const count = app.createRateLimit();
   return async (request, reply) => {
     const usage = await count(request);
@@ -50,7 +55,11 @@ export async function guardRoutes(app: FastifyInstance, { settings, store }: App
   }
 
   /** On an open route a key only lifts the limit, so a bad one is the same as none. */
-  async function admitAnyone(request: FastifyRequest, reply: FastifyReply, body: Readable): Promise<Readable> {
+  async function admitAnyone(
+    request: FastifyRequest,
+    reply: FastifyReply,
+    body: Readable,
+  ): Promise<Readable> {
     const payload = new Payload(body);
     if (offersCredentials(request.headers)) {
       request.caller = await authenticate(request, payload).catch((error) => {
@@ -83,7 +92,10 @@ export async function guardRoutes(app: FastifyInstance, { settings, store }: App
     if (!access) throw new Error(`${route.method} ${route.url} must declare config.access.`);
     if (access === "unlimited" || (access === "open" && !limit)) return;
     // Before parsing, so that a stranger's body is never parsed, and an HMAC covers the bytes as sent.
-    route.preParsing = [access === "open" ? admitAnyone : admitHolderOf(access), route.preParsing ?? []].flat();
+    route.preParsing = [
+      access === "open" ? admitAnyone : admitHolderOf(access),
+      route.preParsing ?? [],
+    ].flat();
   });
   app.setNotFoundHandler(async (request, reply) => {
     await limit?.(request, reply);

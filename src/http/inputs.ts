@@ -35,7 +35,11 @@ function parseAsset(text: string): Asset {
 export function parseBytes(text: string, name: string, maxBytes: number): Buffer {
   const digits = text.replace(/^0x/i, "");
   if (digits.length <= 2 * maxBytes && /^(?:[\da-f]{2})+$/i.test(digits)) return Buffer.from(digits, "hex");
-  throw new Refusal(400, "invalid_hex", `The ${name} must be 1 to ${maxBytes} whole bytes in hex, with or without 0x.`);
+  throw new Refusal(
+    400,
+    "invalid_hex",
+    `The ${name} must be 1 to ${maxBytes} whole bytes in hex, with or without 0x.`,
+  );
 }
 
 /** The filters that several routes share, where they are given. */
@@ -54,7 +58,8 @@ export function parseFilters({ address, hash, asset }: { address?: string; hash?
 export function parsePaging(query: { limit?: number; cursor?: string; order?: "asc" | "desc" }): PageRequest {
   const { limit = DEFAULT_PAGE_SIZE, cursor, order = "asc" } = query;
   if (cursor === undefined) return { limit, order };
-  if (/^\d+$/.test(cursor) && Number.isSafeInteger(Number(cursor))) return { limit, order, after: Number(cursor) };
+  if (/^\d+$/.test(cursor) && Number.isSafeInteger(Number(cursor)))
+    return { limit, order, after: Number(cursor) };
   throw new Refusal(400, "invalid_cursor", "The cursor must be the meta.nextCursor of an earlier page.");
 }
 
@@ -63,7 +68,11 @@ export function parseMetadata(metadata: unknown): string | undefined {
   if (metadata === undefined || metadata === null) return undefined;
   const text = JSON.stringify(metadata);
   if (Buffer.byteLength(text) <= MAX_METADATA_BYTES) return text;
-  throw new Refusal(400, "metadata_too_large", `The metadata may be at most ${MAX_METADATA_BYTES} bytes of JSON.`);
+  throw new Refusal(
+    400,
+    "metadata_too_large",
+    `The metadata may be at most ${MAX_METADATA_BYTES} bytes of JSON.`,
+  );
 }
 
 /** One of our addresses. Asking about it moves it up in the balance checks. */

@@ -44,7 +44,11 @@ function hoist(node: unknown, named: Record<string, unknown>): unknown {
 /** Makes `app.swagger()` describe every route that is added from now on. */
 export async function describeRoutes(app: FastifyInstance): Promise<void> {
   await app.register(swagger, {
-    openapi: { openapi: "3.1.0", info: { title: "deposit-proxy", description, version } },
+    openapi: {
+      openapi: "3.1.0",
+      info: { title: "deposit-proxy", description, version },
+      components: { securitySchemes: SECURITY_SCHEMES },
+    },
     transform: describeRoute,
     transformObject(document) {
       const schemas = {};

@@ -23,11 +23,17 @@ function checkContent(value: unknown, part: string, depth: number): void {
     }
   } else if (typeof value === "number") {
     if (Math.abs(value) > Number.MAX_SAFE_INTEGER) {
-      throw invalid(`The ${part} holds a number too large to read exactly. From 2^53 on, write it as a string.`);
+      throw invalid(
+        `The ${part} holds a number too large to read exactly. From 2^53 on, write it as a string.`,
+      );
     }
   } else if (typeof value === "object" && value !== null) {
     if (depth > MAX_DEPTH) {
-      throw new Refusal(400, "body_too_deep", `The body is nested too deeply: the limit is ${MAX_DEPTH} levels.`);
+      throw new Refusal(
+        400,
+        "body_too_deep",
+        `The body is nested too deeply: the limit is ${MAX_DEPTH} levels.`,
+      );
     }
     for (const [key, member] of Object.entries(value)) {
       if (key === "__proto__") throw invalid(`The ${part} may not have a field named __proto__.`);

@@ -64,7 +64,11 @@ async function sumByAsset(db: Db, rows: ReturnType<typeof sql>): Promise<Map<Ass
   return new Map(
     result.rows.map((row) => [
       row.asset,
-      sum(positions.map((position) => BigInt(row[`limb${position}`] ?? 0) * 10n ** BigInt(position * LIMB_DIGITS))),
+      sum(
+        positions.map(
+          (position) => BigInt(row[`limb${position}`] ?? 0) * 10n ** BigInt(position * LIMB_DIGITS),
+        ),
+      ),
     ]),
   );
 }
@@ -93,7 +97,11 @@ async function summariseAssets(db: Db): Promise<AssetSummary[]> {
 async function countWaiting(db: Db): Promise<Waiting[]> {
   const rows = await db
     .selectFrom("sweeps")
-    .select(({ fn }) => ["reason", fn.countAll<number>().as("count"), fn.min<number>("created_at").as("since")])
+    .select(({ fn }) => [
+      "reason",
+      fn.countAll<number>().as("count"),
+      fn.min<number>("created_at").as("since"),
+    ])
     .where("status", "=", "WAITING")
     .where("reason", "is not", null)
     .$narrowType<{ reason: string }>()
@@ -115,7 +123,10 @@ async function countDeposits(db: Db, interval: Interval): Promise<Summary["depos
   const first = Math.floor(Date.now() / stepMs) - steps + 1;
   const rows = await db
     .selectFrom("deposits")
-    .select(({ fn }) => [sql<number>`created_at / ${sql.lit(stepMs)}`.as("step"), fn.countAll<number>().as("count")])
+    .select(({ fn }) => [
+      sql<number>`created_at / ${sql.lit(stepMs)}`.as("step"),
+      fn.countAll<number>().as("count"),
+    ])
     .where("created_at", ">=", first * stepMs)
     .where("status", "!=", "FAILED")
     .groupBy("step")

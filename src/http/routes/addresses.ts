@@ -58,7 +58,12 @@ export const addressRoutes: Routes = async (app, parts) => {
     `${WALLET}/addresses/:address`,
     {
       config: { access: "read" },
-      schema: { tags, summary: "Get an address", params: ByAddress, response: { 200: Envelope(DepositAddress) } },
+      schema: {
+        tags,
+        summary: "Get an address",
+        params: ByAddress,
+        response: { 200: Envelope(DepositAddress) },
+      },
     },
     async ({ params }) => success("Address", await viewOf(await ownAddress(parts, params.address))),
   );

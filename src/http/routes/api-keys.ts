@@ -1,5 +1,11 @@
 import { Type } from "typebox";
-import { createApiKey, listApiKeys, MAX_NAME_LENGTH, revokeApiKey, rotateApiKey } from "../../auth/api-keys.js";
+import {
+  createApiKey,
+  listApiKeys,
+  MAX_NAME_LENGTH,
+  revokeApiKey,
+  rotateApiKey,
+} from "../../auth/api-keys.js";
 import { issueToken } from "../../auth/tokens.js";
 import { Refusal } from "../../errors.js";
 import { Envelope, PageOf, page, success } from "../envelope.js";
@@ -16,7 +22,12 @@ export const apiKeyRoutes: Routes = async (app, { store, settings: { authSecret 
     "/v1/api-keys",
     {
       config,
-      schema: { tags, summary: "List the keys in force", querystring: Exactly(PAGING), response: { 200: PageOf(ApiKey) } },
+      schema: {
+        tags,
+        summary: "List the keys in force",
+        querystring: Exactly(PAGING),
+        response: { 200: PageOf(ApiKey) },
+      },
     },
     async ({ query }) => page("API keys", await listApiKeys(store.db, parsePaging(query))),
   );
@@ -36,14 +47,20 @@ export const apiKeyRoutes: Routes = async (app, { store, settings: { authSecret 
         response: { 201: Envelope(IssuedApiKey) },
       },
     },
-    async ({ body }, reply) => success("API key created", await createApiKey(store, authSecret, body), reply.code(201)),
+    async ({ body }, reply) =>
+      success("API key created", await createApiKey(store, authSecret, body), reply.code(201)),
   );
 
   app.delete(
     "/v1/api-keys/:id",
     {
       config,
-      schema: { tags, summary: "Revoke a key and its tokens", params: ById, response: { 200: Envelope(ApiKey) } },
+      schema: {
+        tags,
+        summary: "Revoke a key and its tokens",
+        params: ById,
+        response: { 200: Envelope(ApiKey) },
+      },
     },
     async ({ params }) => success("API key revoked", await revokeApiKey(store, params.id)),
   );
@@ -79,7 +96,10 @@ export const apiKeyRoutes: Routes = async (app, { store, settings: { authSecret 
         throw new Refusal(403, "key_required", "A token cannot be traded for another. Send the key.");
       }
       const { credential } = caller;
-      return success("Token issued", { ...(await issueToken(authSecret, credential)), scopes: [...credential.scopes] });
+      return success("Token issued", {
+        ...(await issueToken(authSecret, credential)),
+        scopes: [...credential.scopes],
+      });
     },
   );
 };

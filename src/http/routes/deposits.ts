@@ -15,7 +15,8 @@ const BlockNumber = Type.Optional(Type.Integer({ minimum: 0 }));
 const Rescan = Exactly({ hash: Type.Optional(HashInput), fromBlock: BlockNumber, toBlock: BlockNumber });
 
 function parseRescan({ hash, fromBlock, toBlock }: Type.Static<typeof Rescan>): Parameters<typeof rescan>[1] {
-  if (hash !== undefined && fromBlock === undefined && toBlock === undefined) return { hash: parseHash(hash) };
+  if (hash !== undefined && fromBlock === undefined && toBlock === undefined)
+    return { hash: parseHash(hash) };
   if (hash === undefined && fromBlock !== undefined && toBlock !== undefined) return { fromBlock, toBlock };
   throw new Refusal(400, "invalid_request", "The body must have either hash, or fromBlock and toBlock.");
 }
@@ -60,7 +61,8 @@ export const depositRoutes: Routes = async (app, { store, inquiries }) => {
       schema: {
         tags,
         summary: "Read a transaction's block, or a range of blocks, again",
-        description: "Give `hash`, or `fromBlock` and `toBlock`. It runs in the background, and credits nothing twice.",
+        description:
+          "Give `hash`, or `fromBlock` and `toBlock`. It runs in the background, and credits nothing twice.",
         body: Rescan,
         response: { 202: Envelope(Rescan) },
       },

@@ -23,7 +23,11 @@ export const docsRoutes: Routes = async (app) => {
     "/docs",
     {
       config: { access: "open" },
-      schema: { tags, summary: "This API, as a page", response: { 200: Content({ "text/html": Type.String() }) } },
+      schema: {
+        tags,
+        summary: "This API, as a page",
+        response: { 200: Content({ "text/html": Type.String() }) },
+      },
     },
     async (_request, reply) => {
       reply.type("text/html; charset=utf-8").header("content-security-policy", DOCS_POLICY);

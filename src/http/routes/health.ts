@@ -11,7 +11,11 @@ export const healthRoutes: Routes = async (app, { store, settings, issuer }) => 
     "/healthz",
     {
       config: { access: "unlimited" },
-      schema: { tags, summary: "Whether the process is alive", response: { 200: Type.Object({ alive: Type.Literal(true) }) } },
+      schema: {
+        tags,
+        summary: "Whether the process is alive",
+        response: { 200: Type.Object({ alive: Type.Literal(true) }) },
+      },
     },
     async () => ({ alive: true }) as const,
   );
@@ -30,7 +34,14 @@ export const healthRoutes: Routes = async (app, { store, settings, issuer }) => 
       const reasons = await reasonsNotReady(store.db, settings, issuer.cleared);
       if (reasons.length === 0) return { ready: true, reasons };
       reply.code(503);
-      return { success: false, statusCode: 503, code: "not_ready", message: reasons.join("; "), ready: false, reasons };
+      return {
+        success: false,
+        statusCode: 503,
+        code: "not_ready",
+        message: reasons.join("; "),
+        ready: false,
+        reasons,
+      };
     },
   );
 };

@@ -7,7 +7,11 @@ import { AddressInput, Exactly, LABELS } from "../schemas/fields.js";
 import { Signing } from "../schemas/resources.js";
 
 const MessageRequest = Exactly({
-  message: Type.String({ minLength: 1, maxLength: 4096, description: "Signed as UTF-8 text, even if it looks like hex." }),
+  message: Type.String({
+    minLength: 1,
+    maxLength: 4096,
+    description: "Signed as UTF-8 text, even if it looks like hex.",
+  }),
   ...LABELS,
 });
 
@@ -17,7 +21,10 @@ const Fields = Type.Array(Type.Object({ name: Type.String(), type: Type.String()
 
 const TypedDataRequest = Exactly({
   domain: Struct,
-  types: Type.Unsafe<Record<string, Type.Static<typeof Fields>>>({ type: "object", additionalProperties: Fields }),
+  types: Type.Unsafe<Record<string, Type.Static<typeof Fields>>>({
+    type: "object",
+    additionalProperties: Fields,
+  }),
   message: Struct,
   primaryType: Type.Optional(Type.String({ description: "Inferred if it is missing." })),
   ...LABELS,
@@ -25,7 +32,11 @@ const TypedDataRequest = Exactly({
 
 const SIGNATORIES = [
   { path: WALLET, whose: "the service's own signer", params: Type.Object({}) },
-  { path: `${WALLET}/addresses/:address`, whose: "an address's key", params: Type.Object({ address: AddressInput }) },
+  {
+    path: `${WALLET}/addresses/:address`,
+    whose: "an address's key",
+    params: Type.Object({ address: AddressInput }),
+  },
 ];
 
 export const signingRoutes: Routes = async (app, parts) => {
@@ -41,7 +52,10 @@ export const signingRoutes: Routes = async (app, parts) => {
 
     app.post(
       `${path}/signing/message`,
-      { config, schema: { ...shared, summary: `Sign a message (EIP-191) with ${whose}`, body: MessageRequest } },
+      {
+        config,
+        schema: { ...shared, summary: `Sign a message (EIP-191) with ${whose}`, body: MessageRequest },
+      },
       async ({ params, body }) => {
         parseMetadata(body.metadata);
         return success("Message signed", await notary.signMessage(await signatoryOf(params), body));
@@ -50,7 +64,10 @@ export const signingRoutes: Routes = async (app, parts) => {
 
     app.post(
       `${path}/signing/typed-data`,
-      { config, schema: { ...shared, summary: `Sign typed data (EIP-712) with ${whose}`, body: TypedDataRequest } },
+      {
+        config,
+        schema: { ...shared, summary: `Sign typed data (EIP-712) with ${whose}`, body: TypedDataRequest },
+      },
       async ({ params, body }) => {
         parseMetadata(body.metadata);
         return success("Typed data signed", await notary.signTypedData(await signatoryOf(params), body));

@@ -44,7 +44,8 @@ export const sweepRoutes: Routes = async (app, { store }) => {
       schema: {
         tags,
         summary: "Sweep one address, or all, now",
-        description: "Ignores token minimums and `MAX_FEE_PERCENT`. Gives the oldest 1,000 sweeps that are then open.",
+        description:
+          "Ignores token minimums and `MAX_FEE_PERCENT`. Gives the oldest 1,000 sweeps that are then open.",
         body: Exactly({ address: FILTERS.address }),
         response: { 202: Envelope(Type.Array(Sweep)) },
       },

@@ -36,7 +36,10 @@ async function createWithProof(
 
 async function createForContext({ issuer }: AppParts, context: string): Promise<string> {
   const bytes = parseBytes(context, "context", MAX_CONTEXT_BYTES);
-  const { row } = await issuer.issue({ origin: "context", lookupHash: lookupHash("context", bytes.toString("hex")) });
+  const { row } = await issuer.issue({
+    origin: "context",
+    lookupHash: lookupHash("context", bytes.toString("hex")),
+  });
   return checksummed(row.address);
 }
 
@@ -71,7 +74,11 @@ export const walletApiRoutes: Routes = async (app, parts) => {
       if (chainSigPubKey !== undefined && context === undefined) {
         return createWithProof(parts, chainSigPubKey, headers["idempotency-key"]);
       }
-      throw new Refusal(400, "invalid_request", "The body must have chainSigPubKey or context, and not both.");
+      throw new Refusal(
+        400,
+        "invalid_request",
+        "The body must have chainSigPubKey or context, and not both.",
+      );
     },
   );
 

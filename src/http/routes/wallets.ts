@@ -16,7 +16,12 @@ export const walletRoutes: Routes = async (app, { store, settings, issuer }) => 
     "/v1/wallets",
     {
       config,
-      schema: { tags, summary: "List wallets: there is one", querystring: Exactly(PAGING), response: { 200: PageOf(Wallet) } },
+      schema: {
+        tags,
+        summary: "List wallets: there is one",
+        querystring: Exactly(PAGING),
+        response: { 200: PageOf(Wallet) },
+      },
     },
     async () => page("Wallets", { items: [await readWallet(store.db)], next: null }),
   );

@@ -63,9 +63,7 @@ export const DEFAULT_PAGE_SIZE = 100;
 /** The query parameters of every list. */
 export const PAGING = {
   limit: Type.Optional(Type.Integer({ minimum: 1, maximum: 1000, default: DEFAULT_PAGE_SIZE })),
-  cursor: Type.Optional(
-    Type.String({ description: "`meta.nextCursor` of the page before." }),
-  ),
+  cursor: Type.Optional(Type.String({ description: "`meta.nextCursor` of the page before." })),
   order: Type.Optional(OneOf(["asc", "desc"], "Oldest first, unless `desc`.")),
 };
 

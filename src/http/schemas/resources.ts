@@ -1,9 +1,23 @@
 import { Type } from "typebox";
 import { SCOPES } from "../../auth/api-keys.js";
-import { AddressText, Amount, HashText, Metadata, Nullable, OneOf, RawAmount, Reference, SignatureText, Time } from "./fields.js";
+import {
+  AddressText,
+  Amount,
+  HashText,
+  Metadata,
+  Nullable,
+  OneOf,
+  RawAmount,
+  Reference,
+  SignatureText,
+  Time,
+} from "./fields.js";
 
 export const AddressKind = OneOf(["key", "forwarder"]);
-export const DepositStatus = OneOf(["PENDING", "SUCCESS", "FAILED"], "Credit it exactly while it is `SUCCESS`.");
+export const DepositStatus = OneOf(
+  ["PENDING", "SUCCESS", "FAILED"],
+  "Credit it exactly while it is `SUCCESS`.",
+);
 export const SweepStatus = OneOf(["WAITING", "PENDING", "SUCCESS", "FAILED"]);
 
 const Confirmations = Type.Integer({ description: "The block that includes it is the first." });
@@ -67,7 +81,13 @@ export const Deposit = Type.Object(
     source: OneOf(["transaction", "internal", "token", "withdrawal", "balance"]),
     sweep: Nullable(
       Type.Object(
-        { id: Type.String(), status: SweepStatus, hash: Nullable(HashText), confirmations: Confirmations, reason: Reason },
+        {
+          id: Type.String(),
+          status: SweepStatus,
+          hash: Nullable(HashText),
+          confirmations: Confirmations,
+          reason: Reason,
+        },
         { description: "Null until the deposit is confirmed." },
       ),
     ),
@@ -109,14 +129,24 @@ export const Signing = Type.Object(
   { title: "Signing" },
 );
 
-export const Scopes = Type.Array(OneOf(SCOPES), { minItems: 1, uniqueItems: true, description: "None implies another." });
+export const Scopes = Type.Array(OneOf(SCOPES), {
+  minItems: 1,
+  uniqueItems: true,
+  description: "None implies another.",
+});
 
 export const AllowedIps = Type.Array(Type.String({ maxLength: 64 }), {
   maxItems: 100,
   description: "Client addresses and CIDR ranges. An empty list allows every client.",
 });
 
-const API_KEY = { id: Type.String(), name: Type.String(), scopes: Scopes, allowedIps: AllowedIps, createdAt: Time };
+const API_KEY = {
+  id: Type.String(),
+  name: Type.String(),
+  scopes: Scopes,
+  allowedIps: AllowedIps,
+  createdAt: Time,
+};
 
 export const ApiKey = Type.Object(API_KEY, { title: "ApiKey" });
 
@@ -125,4 +155,7 @@ export const IssuedApiKey = Type.Object(
   { title: "IssuedApiKey", description: "`key` and `hmacSecret` are never shown again." },
 );
 
-export const Token = Type.Object({ token: Type.String(), expiresAt: Time, scopes: Scopes }, { title: "Token" });
+export const Token = Type.Object(
+  { token: Type.String(), expiresAt: Time, scopes: Scopes },
+  { title: "Token" },
+);

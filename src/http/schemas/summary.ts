@@ -8,7 +8,10 @@ function Sum(description: string): TObject<typeof SUM> {
   return Type.Object(SUM, { description });
 }
 
-export const Interval = OneOf(["day", "hour"], "Counts deposits over 30 days (the default) or 48 hours, in UTC.");
+export const Interval = OneOf(
+  ["day", "hour"],
+  "Counts deposits over 30 days (the default) or 48 hours, in UTC.",
+);
 
 export const Summary = Type.Object(
   {
@@ -37,7 +40,9 @@ export const Summary = Type.Object(
       { description: "Waiting sweeps by reason, the longest wait first." },
     ),
     interval: Interval,
-    deposits: Type.Array(Type.Object({ start: Time, count: Type.Integer() }), { description: "Oldest first." }),
+    deposits: Type.Array(Type.Object({ start: Time, count: Type.Integer() }), {
+      description: "Oldest first.",
+    }),
   },
   { title: "Summary" },
 );

@@ -8,7 +8,10 @@ export const MAX_MESSAGE_BYTES = 4096;
 const tags = ["Wallet API"];
 const consumes = ["application/json", "text/plain"];
 
-const SweepHash = Type.String({ pattern: "^(0x[0-9a-f]{64})?$", description: "Empty until a sweep is sent." });
+const SweepHash = Type.String({
+  pattern: "^(0x[0-9a-f]{64})?$",
+  description: "Empty until a sweep is sent.",
+});
 
 /** A body that is the object, or the text of its main field alone. */
 function ObjectOrText<Fields extends TObject>(object: Fields): TUnsafe<Static<Fields> | string> {
@@ -17,12 +20,18 @@ function ObjectOrText<Fields extends TObject>(object: Fields): TUnsafe<Static<Fi
 
 export const Proof = Type.Object(
   { address: AddressText, signature: SignatureText },
-  { title: "Proof", description: "A new address, and its EIP-191 signature over the text of `chainSigPubKey`." },
+  {
+    title: "Proof",
+    description: "A new address, and its EIP-191 signature over the text of `chainSigPubKey`.",
+  },
 );
 
 export const TransactionStatus = Type.Object(
   { outHash: SweepHash, incConfirmations: Type.Integer(), outConfirmations: Type.Integer() },
-  { title: "TransactionStatus", description: "Empty and zero for a transaction that pays none of our addresses." },
+  {
+    title: "TransactionStatus",
+    description: "Empty and zero for a transaction that pays none of our addresses.",
+  },
 );
 
 export const AddressStatus = Type.Object(
@@ -58,7 +67,9 @@ export const WALLET_API = {
   status: {
     tags,
     summary: "Follow a payment to the pool, by its hash or by its address",
-    params: Type.Object({ txHash: Type.String({ description: "The payment's hash, or a deposit address." }) }),
+    params: Type.Object({
+      txHash: Type.String({ description: "The payment's hash, or a deposit address." }),
+    }),
     querystring: Type.Object({ address: Type.Optional(AddressInput), asset: Type.Optional(AssetInput) }),
     response: { 200: Type.Union([TransactionStatus, AddressStatus]) },
   },
@@ -66,7 +77,9 @@ export const WALLET_API = {
     tags,
     summary: "Check every address's balance, and list the addresses",
     body: Type.Object({
-      balance: Type.Optional(Type.String({ pattern: "^\\d{1,78}$", description: "The least to list, in wei." })),
+      balance: Type.Optional(
+        Type.String({ pattern: "^\\d{1,78}$", description: "The least to list, in wei." }),
+      ),
       confirmations: Type.Optional(Type.Integer({ minimum: 0, description: "The fewest to list." })),
     }),
     response: {
@@ -86,7 +99,9 @@ export const WALLET_API = {
   sign: {
     tags,
     summary: "Sign bytes with the service's own signer (EIP-191)",
-    params: Type.Object({ message: Type.String({ description: `1 to ${MAX_MESSAGE_BYTES} bytes, in hex.` }) }),
+    params: Type.Object({
+      message: Type.String({ description: `1 to ${MAX_MESSAGE_BYTES} bytes, in hex.` }),
+    }),
     response: { 200: Content({ "text/plain": SignatureText }) },
   },
 };

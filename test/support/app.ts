@@ -1,0 +1,145 @@
+import { createHash, createHmac } from "node:crypto";
+import { HDNodeWallet, ZeroHash } from "ethers";
+import { pino } from "pino";
+import { onTestFinished } from "vitest";
+import { Inquiries } from "../../src/addresses/inquiries.js";
+import { Issuer } from "../../src/addresses/issuer.js";
+import { fingerprint } from "../../src/auth/sealing.js";
+import { type Environment, loadEnvironment } from "../../src/cli/environment.js";
+import { buildApp } from "../../src/http/app.js";
+import type { AppParts } from "../../src/http/parts.js";
+import { createMetrics } from "../../src/metrics/metrics.js";
+import type { Db } from "../../src/store/schema.js";
+import { openStore } from "../../src/store/store.js";
+import { temporaryDatabase, temporaryFolder } from "./database.js";
+import { answerChecker } from "./openapi.js";
+
+export const W = "/v1/wallets/main";
+export const CHAIN_ID = 31337;
+export const OPERATOR_KEY = "operator-key-of-the-http-tests";
+export const MNEMONIC = "legal winner thank year wave sausage worth useful legal winner thank yellow";
+
+export function walletAt(path: string) {
+  return HDNodeWallet.fromPhrase(MNEMONIC, "", `m/44'/60'/${path}`);
+}
+
+export interface Call {
+  /** Sent as JSON. */
+  json?: unknown;
+  body?: string | Uint8Array;
+  /** Replaces the operator's key, which is sent otherwise. */
+  headers?: Record<string, string>;
+}
+
+/** What a first start records, with no node. */
+async function install(db: Db, { settings, keyring }: Environment) {
+  if (await db.selectFrom("installation").select("id").executeTakeFirst()) return;
+  const { pool, authSecret } = settings;
+  const now = Date.now();
+  const installation = {
+    id: 1,
+    chain_id: CHAIN_ID,
+    xpub: keyring.xpub,
+    pool,
+    gas_tank: keyring.signer?.gasTank,
+    signer: keyring.signer?.service,
+    auth_fingerprint: fingerprint(authSecret),
+    start_block: 0,
+    next_index: 0,
+    counter_floor: 0,
+    created_at: now,
+  };
+  const blocks = { scanned_number: 100, scanned_hash: ZeroHash, confirmed_number: 89, head_number: 100 };
+  const progress = { id: 1, ...blocks, head_changed_at: now, checked_number: 0, checked_seq: 0, tank_low: 0 };
+  await db.insertInto("installation").values(installation).execute();
+  await db.insertInto("progress").values(progress).execute();
+  await db.insertInto("pools").values({ address: pool, created_at: now }).execute();
+  await db.insertInto("assets").values({ asset: "native", symbol: "ETH", decimals: 18 }).execute();
+}
+
+/** The HTTP face on a real database, with no worker and no node. Every answer is held against its OpenAPI document. */
+export async function startApp(variables: Record<string, string> = {}, role: AppParts["role"] = "api") {
+  const env = {
+    MASTER_KEY: MNEMONIC,
+    RPC_URL: "http://127.0.0.1:1",
+    POOL_ADDRESS: `0x${"11".repeat(20)}`,
+    DATABASE_URL: variables.DATABASE_URL ?? (await temporaryDatabase()),
+    API_KEY: OPERATOR_KEY,
+    RATE_LIMIT: "0",
+    ...variables,
+  };
+  const { settings, keyring } = loadEnvironment(env, temporaryFolder());
+  const store = await openStore(env.DATABASE_URL);
+  await store.write((db) => install(db, { settings, keyring }));
+  const logged: string[] = [];
+  const log = pino({ level: "trace" }, { write: (line) => void logged.push(line) });
+  const issuer = new Issuer(store.write, keyring, settings);
+  issuer.clear({ forwardersPossible: true });
+  const inquiries = new Inquiries(store.write);
+  const app = await buildApp({
+    role,
+    settings,
+    keyring,
+    store,
+    log,
+    issuer,
+    inquiries,
+    metrics: createMetrics(store),
+  });
+  onTestFinished(async () => {
+    app.server.closeAllConnections();
+    await app.close();
+    await inquiries.flush();
+    await store.close();
+  });
+  const url = await app.listen({ host: "127.0.0.1", port: 0 });
+  const check = answerChecker(app.swagger());
+
+  async function call(method: string, path: string, { json, body, headers }: Call = {}) {
+    const response = await fetch(url + path, {
+      method,
+      headers: {
+        ...(json !== undefined && { "content-type": "application/json" }),
+        ...(headers ?? { "x-api-key": OPERATOR_KEY }),
+      },
+      body: json === undefined ? body : JSON.stringify(json),
+    });
+    const { status } = response;
+    const contentType = response.headers.get("content-type");
+    const text = await response.text();
+    check(method, path, { status, contentType, text });
+    const parsed = contentType?.startsWith("application/json") ? JSON.parse(text) : text;
+    return { status, headers: response.headers, body: parsed, data: parsed.data, code: parsed.code };
+  }
+
+  return {
+    app,
+    url,
+    env,
+    store,
+    keyring,
+    inquiries,
+    logged,
+    call,
+    get: (path: string, headers?: Call["headers"]) => call("GET", path, { headers }),
+    post: (path: string, json?: unknown, headers?: Call["headers"]) => call("POST", path, { json, headers }),
+    createKey: async (scopes: string[], allowedIps?: string[]) =>
+      (await call("POST", "/v1/api-keys", { json: { name: "test", scopes, allowedIps } })).data,
+  };
+}
+
+export type TestApp = Awaited<ReturnType<typeof startApp>>;
+
+export function hmacHeaders(
+  key: { id: string; hmacSecret: string },
+  method: string,
+  path: string,
+  { body = "", timestamp = Math.floor(Date.now() / 1000) } = {},
+) {
+  const signed = method + path + timestamp + createHash("sha256").update(body).digest("hex");
+  return {
+    "x-agent-id": key.id,
+    "x-request-timestamp": String(timestamp),
+    "x-agent-auth": createHmac("sha256", key.hmacSecret).update(signed).digest("hex"),
+  };
+}
