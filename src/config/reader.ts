@@ -11,6 +11,8 @@ import {
 } from "./sources.js";
 import { InvalidValue, type Parser } from "./values.js";
 
+type Sources = readonly (Source | undefined)[];
+
 /** Each may also be given as NAME_FILE. */
 const SECRETS = new Set([
   "MASTER_KEY",
@@ -27,9 +29,10 @@ const SECRETS = new Set([
 /** Every character of it changes the wallet, so it is never tidied. */
 const VERBATIM = "MASTER_KEY_PASSPHRASE";
 
-/** Drops stray spaces, and the quotes that Docker's `--env-file` and Windows' `set` leave on a value. */
+/** Drops stray spaces, invisible marks, and the quotes that Docker's `--env-file` and Windows' `set` leave on a value. */
 function tidy(text: string): string {
   return text
+    .replace(/\p{Cf}/gu, "")
     .trim()
     .replace(/^(["'])(.*)\1$/s, "$2")
     .trim();
@@ -41,17 +44,16 @@ function tidy(text: string): string {
  */
 export class SettingsReader {
   readonly #problems: string[] = [];
-  readonly #sources: readonly Source[];
-  readonly #configFile: Source;
+  readonly #sources: Sources;
+  /** Missing where the file cannot be read. */
+  readonly #configFile: Source | undefined;
 
   constructor(
     env: Variables,
     readonly folder: string,
   ) {
-    const nothing: Source = () => undefined;
-    const dotenv = this.#attempt(".env", () => dotenvSource(folder, this.#problems)) ?? nothing;
-    this.#configFile =
-      this.#attempt(".config.json", () => configFileSource(folder, this.#problems)) ?? nothing;
+    const dotenv = this.#attempt(".env", () => dotenvSource(folder, this.#problems));
+    this.#configFile = this.#attempt(".config.json", () => configFileSource(folder, this.#problems));
     this.#sources = [environmentSource(env), dotenv, this.#configFile];
   }
 
@@ -66,7 +68,8 @@ export class SettingsReader {
   }
 
   required<T>(name: string, parse: Parser<T>, mend: string): T | undefined {
-    if (!this.isSet(name)) this.report(`${name} is not set. ${mend}`);
+    // It may well be set in a `.config.json` that cannot be read, which is reported already.
+    if (!this.isSet(name) && this.#configFile) this.report(`${name} is not set. ${mend}`);
     return this.optional(name, parse);
   }
 
@@ -90,11 +93,11 @@ export class SettingsReader {
     return result;
   }
 
-  #find(name: string, sources: readonly Source[]): (Entry & { readonly isPath: boolean }) | undefined {
+  #find(name: string, sources: Sources): (Entry & { readonly isPath: boolean }) | undefined {
     for (const source of sources) {
-      const entry = source(name);
+      const entry = source?.(name);
       const direct = entry && (name === VERBATIM || tidy(entry.value)) ? entry : undefined;
-      const path = SECRETS.has(name) ? source(`${name}_FILE`) : undefined;
+      const path = SECRETS.has(name) ? source?.(`${name}_FILE`) : undefined;
       if (direct && path) this.report(`${direct.label} and ${path.label} are both set. Keep one.`);
       if (direct) return { ...direct, isPath: false };
       if (path) return { ...path, isPath: true };
@@ -102,7 +105,7 @@ export class SettingsReader {
     return undefined;
   }
 
-  #read<T>(name: string, parse: Parser<T>, sources: readonly Source[]): T | undefined {
+  #read<T>(name: string, parse: Parser<T>, sources: Sources): T | undefined {
     const entry = this.#find(name, sources);
     if (!entry) return undefined;
     return this.#attempt(entry.label, () => {
@@ -119,7 +122,7 @@ export class SettingsReader {
 
   #readFile(path: string): string {
     // Editors and `echo` end a file with a line break that is no part of the value.
-    const text = readSettingsFile(resolve(this.folder, path))?.replace(/\n$/, "");
+    const text = readSettingsFile(resolve(this.folder, path))?.replace(/\n\s*$/, "");
     if (text === undefined)
       throw new InvalidValue("names no file. Give the path of a file that holds the value.");
     if (text === "")

@@ -5,7 +5,6 @@ import { SettingsError } from "../../errors.js";
 import type { Keyring } from "../../keys/keyring.js";
 import { MAX_INDEX } from "../../keys/paths.js";
 import type { Address } from "../../primitives.js";
-import type { Derivation } from "../../verify/derive.js";
 import { argument, repeatable } from "../arguments.js";
 import { ProgressBar } from "../progress.js";
 
@@ -51,16 +50,17 @@ async function printXpub({ json }: { json?: true }): Promise<void> {
   console.log(json ? JSON.stringify({ xpub }) : xpub);
 }
 
-async function derive(options: Derivation & { xpub: string }): Promise<void> {
-  if (options.from + options.count - 1 > MAX_INDEX) {
+async function derive(options: { xpub: string; from: number; count: number; pool?: Address }): Promise<void> {
+  const range = { from: options.from, to: options.from + options.count - 1 };
+  if (range.to > MAX_INDEX) {
     throw new SettingsError([
       `--from and --count reach past ${MAX_INDEX}, the last index. Lower one of them.`,
     ]);
   }
-  const keyring = await openXpub(options.xpub);
+  const { xpub } = await openXpub(options.xpub);
   const { deriveCsv } = await import("../../verify/derive.js");
   const bar = new ProgressBar("Deriving");
-  await print(deriveCsv(keyring, options, bar.update.bind(bar)), bar);
+  await print(deriveCsv({ xpub, pool: options.pool }, range, bar.update.bind(bar)), bar);
 }
 
 async function verify(file: string, options: { xpub: string; pool?: Address[]; json?: true }): Promise<void> {
@@ -82,7 +82,10 @@ export function addOfflineCommands(program: Command): void {
     .command("keygen")
     .description("make a new master key, as {mnemonic, xprv, xpub}")
     .option("--json", "print JSON (the default)")
-    .addHelpText("after", "\nExample:\n  (umask 077; deposit-proxy keygen | jq -r .mnemonic > master.key)")
+    .addHelpText(
+      "after",
+      "\nExample:\n  (umask 077; set -o noclobber; deposit-proxy keygen | jq -r .mnemonic > master.key)",
+    )
     .action(keygen);
 
   program
