@@ -17,6 +17,11 @@ export class IntegratorClient {
     return this.#get(WALLET);
   }
 
+  /** Where the money is, and what needs a person. */
+  summary(interval?: Api.Summary["interval"]): Promise<Api.Summary> {
+    return this.#data({ method: "GET", path: `${WALLET}/summary`, query: { interval } });
+  }
+
   /** A known `reference` gives the same address again, so a call with one is safe to repeat. */
   createAddress(request: Api.Labels & { kind?: Api.AddressKind } = {}): Promise<Api.DepositAddress> {
     return this.#post(`${WALLET}/addresses`, request);
@@ -122,7 +127,7 @@ export class IntegratorClient {
   }
 
   /** Trades this client's key for a short-lived `token`. */
-  createToken(): Promise<{ token: string; expiresAt: string }> {
+  createToken(): Promise<Api.Token> {
     return this.#post("/v1/tokens", {});
   }
 

@@ -1,10 +1,13 @@
 // What the API takes and gives. These import nothing, so that they can be published alone.
 
 /** Whole units in `amount` and base units in `amountRaw`, both exact. */
-export interface Amount {
-  asset: Asset;
+export interface Sum {
   amount: string;
   amountRaw: string;
+}
+
+export interface Amount extends Sum {
+  asset: Asset;
 }
 
 export interface Asset {
@@ -45,7 +48,7 @@ export interface FundedAddress {
 }
 
 export interface Wallet {
-  id: string;
+  id: "main";
   chainId: number;
   pool: string;
   xpub: string;
@@ -54,6 +57,19 @@ export interface Wallet {
   assets: Asset[];
   head: number;
   scanned: number;
+}
+
+export interface Summary {
+  ready: boolean;
+  reasons: string[];
+  head: number;
+  scanned: number;
+  gasTankLow: boolean;
+  assets: { asset: Asset; pending: Sum; waiting: Sum; sweeping: Sum; swept: Sum }[];
+  /** Waiting sweeps, by reason. */
+  waiting: { reason: string; count: number; mend: string; needsAttention: boolean; since: string }[];
+  interval: "day" | "hour";
+  deposits: { start: string; count: number }[];
 }
 
 export interface Labels {
@@ -194,6 +210,12 @@ export interface ApiKey {
 export interface IssuedApiKey extends ApiKey {
   key: string;
   hmacSecret: string;
+}
+
+export interface Token {
+  token: string;
+  expiresAt: string;
+  scopes: Scope[];
 }
 
 export interface Paging {

@@ -1,5 +1,4 @@
 import { sql } from "kysely";
-import { Refusal } from "../errors.js";
 import { type Page, type PageRequest, readPage } from "../store/paging.js";
 import type { Db } from "../store/schema.js";
 import type { EventRow } from "../store/tables/ledger.js";
@@ -27,10 +26,8 @@ export function viewEvent(row: Omit<EventRow, "position" | "subject">): EventVie
   };
 }
 
-export async function findEvent(db: Db, id: string): Promise<EventRow> {
-  const row = await db.selectFrom("events").selectAll().where("id", "=", id).executeTakeFirst();
-  if (!row) throw new Refusal(404, "not_found", "No event has this id.");
-  return row;
+export function findEvent(db: Db, id: string): Promise<EventRow | undefined> {
+  return db.selectFrom("events").selectAll().where("id", "=", id).executeTakeFirst();
 }
 
 /** A page like any other list's, with `next` null at the end. */

@@ -3,6 +3,7 @@ import { onTestFinished } from "vitest";
 import { Secret } from "../../src/config/secret.js";
 import { appendEvents } from "../../src/events/outbox.js";
 import type { Store } from "../../src/store/store.js";
+import type { DepositRow } from "../../src/store/tables/ledger.js";
 import { type DispatcherParts, runWebhooks } from "../../src/webhooks/dispatcher.js";
 import { temporaryStore } from "../support/database.js";
 import { WEBHOOK_SECRET } from "../support/receiver.js";
@@ -76,4 +77,26 @@ export function startDispatcher(
 
 export function deliveriesIn(store: Store) {
   return store.db.selectFrom("deliveries").selectAll().orderBy("seq").execute();
+}
+
+export function depositRow(seq: number, changes: Partial<DepositRow>): DepositRow {
+  return {
+    seq,
+    id: `deposit-${seq}`,
+    address: "0x00",
+    asset: "native",
+    amount: "1",
+    status: "PENDING",
+    source: "balance",
+    hash: null,
+    sender: null,
+    block_number: 1,
+    block_hash: "0x00",
+    revision: 1,
+    verified: 1,
+    silent: 0,
+    sweep_id: null,
+    created_at: 0,
+    ...changes,
+  };
 }

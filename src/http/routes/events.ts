@@ -1,3 +1,69 @@
-import type { Routes } from "../parts.js";
+import { Type } from "typebox";
+import { findDeposit } from "../../deposits/view.js";
+import { findEvent, followEvents } from "../../events/event-log.js";
+import { resendEvent } from "../../webhooks/resend.js";
+import { readTimeline } from "../../webhooks/view.js";
+import { Envelope, found, PageOf, page, success } from "../envelope.js";
+import { parsePaging } from "../inputs.js";
+import { type Routes, WALLET } from "../parts.js";
+import { ById, Exactly, PAGING } from "../schemas/fields.js";
+import { Event, EventName, Id, Resent, TimelineEvent } from "../schemas/webhooks.js";
 
-export const eventRoutes: Routes = async () => {};
+const tags = ["Events"];
+
+export const eventRoutes: Routes = async (app, { store }) => {
+  app.get(
+    "/v1/events",
+    {
+      config: { access: "read" },
+      schema: {
+        tags,
+        summary: "Follow the log of events",
+        description:
+          "`meta.nextCursor` is never null: it is the place to go on from, and skips no event. `subject` is a deposit's id.",
+        querystring: Exactly({ subject: Type.Optional(Id), event: Type.Optional(EventName), ...PAGING }),
+        response: { 200: PageOf(Event) },
+      },
+    },
+    async ({ query }) => page("Events", await followEvents(store.db, query, parsePaging(query))),
+  );
+
+  app.post(
+    "/v1/events/:id/resend",
+    {
+      config: { access: "admin" },
+      schema: {
+        tags,
+        summary: "Deliver an event again",
+        description: "To every endpoint, or to `webhookId` alone. If it waits for a retry, that comes now.",
+        params: ById,
+        querystring: Exactly({ webhookId: Type.Optional(Id) }),
+        body: Exactly({}),
+        response: { 202: Envelope(Resent) },
+      },
+    },
+    async ({ params: { id }, query }, reply) => {
+      const event = found(await findEvent(store.db, id), "event");
+      const webhookIds = await store.write((db) => resendEvent(db, event, query.webhookId));
+      return success("Event queued", { eventId: id, webhookIds }, reply.code(202));
+    },
+  );
+
+  app.get(
+    `${WALLET}/deposits/:id/events`,
+    {
+      config: { access: "read" },
+      schema: {
+        tags,
+        summary: "List a deposit's events, each with its webhook deliveries",
+        params: ById,
+        querystring: Exactly(PAGING),
+        response: { 200: PageOf(TimelineEvent) },
+      },
+    },
+    async ({ params, query }) => {
+      const { id } = found(await findDeposit(store.db, params.id), "deposit");
+      return page("Events", await store.snapshot((db) => readTimeline(db, id, parsePaging(query))));
+    },
+  );
+};

@@ -1,3 +1,22 @@
+import { Type } from "typebox";
 import type { Routes } from "../parts.js";
+import { Content } from "../schemas/fields.js";
 
-export const metricsRoutes: Routes = async () => {};
+export const metricsRoutes: Routes = async (app, { metrics }) => {
+  app.get(
+    "/metrics",
+    {
+      config: { access: "read" },
+      schema: {
+        tags: ["Service"],
+        summary: "Metrics, for Prometheus",
+        response: { 200: Content({ "text/plain": Type.String() }) },
+      },
+    },
+    async (_request, reply) => {
+      const text = await metrics.scrape();
+      reply.type(metrics.contentType);
+      return text;
+    },
+  );
+};

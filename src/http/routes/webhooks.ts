@@ -1,3 +1,83 @@
+import { Type } from "typebox";
+import { addEndpoint, deleteEndpoint, findEndpoint } from "../../webhooks/endpoints.js";
+import { listDeliveries, listEndpoints, viewEndpoint } from "../../webhooks/view.js";
+import { Envelope, PageOf, page, success } from "../envelope.js";
+import { parsePaging } from "../inputs.js";
 import type { Routes } from "../parts.js";
+import { ById, Exactly, PAGING } from "../schemas/fields.js";
+import { Delivery, DeliveryStatus, Id, NewWebhook, Webhook, WebhookState } from "../schemas/webhooks.js";
 
-export const webhookRoutes: Routes = async () => {};
+const tags = ["Webhooks"];
+const config = { access: "admin" } as const;
+
+export const webhookRoutes: Routes = async (app, { store, settings }) => {
+  app.get(
+    "/v1/webhooks",
+    {
+      config,
+      schema: {
+        tags,
+        summary: "List endpoints, and how each is doing",
+        querystring: Exactly(PAGING),
+        response: { 200: PageOf(WebhookState) },
+      },
+    },
+    async ({ query }) =>
+      page("Webhooks", await store.snapshot((db) => listEndpoints(db, parsePaging(query)))),
+  );
+
+  app.post(
+    "/v1/webhooks",
+    {
+      config,
+      schema: {
+        tags,
+        summary: "Add an endpoint",
+        description: "It gets every event that is written from now on.",
+        body: Exactly({ url: Type.String({ maxLength: 2048 }) }),
+        response: { 201: Envelope(NewWebhook) },
+      },
+    },
+    async ({ body }, reply) => {
+      const { row, secret } = await addEndpoint(store.write, settings, body.url);
+      return success("Webhook created", { ...viewEndpoint(row), secret }, reply.code(201));
+    },
+  );
+
+  app.delete(
+    "/v1/webhooks/:id",
+    {
+      config,
+      schema: {
+        tags,
+        summary: "Delete an endpoint, and drop what is queued for it",
+        params: ById,
+        response: { 200: Envelope(Webhook) },
+      },
+    },
+    async ({ params }) =>
+      success("Webhook deleted", viewEndpoint(await store.write((db) => deleteEndpoint(db, params.id)))),
+  );
+
+  app.get(
+    "/v1/webhooks/:id/deliveries",
+    {
+      config,
+      schema: {
+        tags,
+        summary: "List the attempts to deliver to an endpoint",
+        params: ById,
+        querystring: Exactly({
+          eventId: Type.Optional(Id),
+          status: Type.Optional(DeliveryStatus),
+          ...PAGING,
+        }),
+        response: { 200: PageOf(Delivery) },
+      },
+    },
+    async ({ params, query }) => {
+      const { id } = await findEndpoint(store.db, params.id);
+      return page("Deliveries", await listDeliveries(store.db, id, query, parsePaging(query)));
+    },
+  );
+};

@@ -1,0 +1,79 @@
+import { Type } from "typebox";
+import { EVENT_NAMES } from "../../events/outbox.js";
+import { Nullable, OneOf, Time } from "./fields.js";
+
+export const Id = Type.String({ maxLength: 100 });
+export const EventName = OneOf(EVENT_NAMES);
+export const DeliveryStatus = OneOf(
+  ["SUCCESS", "RETRYING", "FAILED"],
+  "`RETRYING` failed and will be tried again. `FAILED` was the last attempt.",
+);
+
+const EVENT = {
+  id: Type.String(),
+  event: EventName,
+  createdAt: Time,
+  // Left open: a stored snapshot goes out as it was written, whichever release wrote it.
+  data: Type.Unsafe<unknown>({
+    type: "object",
+    additionalProperties: true,
+    description:
+      "A snapshot: a Deposit for `deposit.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`.",
+  }),
+};
+
+export const Event = Type.Object(EVENT, { title: "Event", description: "A webhook's body is the same." });
+
+const DELIVERY = {
+  id: Type.String(),
+  webhookId: Type.String(),
+  eventId: Type.String(),
+  attempt: Type.Integer({ description: "Counts from 1, and anew for a resend." }),
+  status: DeliveryStatus,
+  statusCode: Nullable(Type.Integer({ description: "Of the endpoint's answer." })),
+  error: Nullable(Type.String({ description: "Why no answer came." })),
+  durationMs: Type.Integer(),
+  retryAt: Nullable(Time),
+  createdAt: Time,
+};
+
+export const Delivery = Type.Object(DELIVERY, {
+  title: "Delivery",
+  description: "One attempt to hand an event to an endpoint.",
+});
+
+export const TimelineEvent = Type.Object(
+  {
+    ...EVENT,
+    deliveries: Type.Array(Delivery),
+    queued: Type.Array(Type.Object({ webhookId: Type.String(), dueAt: Nullable(Time) }), {
+      description: "Where it has yet to go. `dueAt` is null while an earlier event is ahead of it.",
+    }),
+  },
+  { title: "TimelineEvent" },
+);
+
+export const Resent = Type.Object({ eventId: Type.String(), webhookIds: Type.Array(Type.String()) });
+
+const WEBHOOK = {
+  id: Type.String({ description: "`operator` stands for `WEBHOOK_URL`." }),
+  url: Nullable(Type.String({ description: "Null for `WEBHOOK_URL`, which may hold a secret." })),
+  createdAt: Time,
+};
+
+export const Webhook = Type.Object(WEBHOOK, { title: "Webhook" });
+
+export const NewWebhook = Type.Object(
+  { ...WEBHOOK, secret: Type.String() },
+  { title: "NewWebhook", description: "`secret` is never shown again." },
+);
+
+export const WebhookState = Type.Object(
+  {
+    ...WEBHOOK,
+    backlog: Type.Integer({ description: "Events that it has yet to take." }),
+    givenUp: Type.Integer({ description: "How often an event has run out of retries." }),
+    lastDelivery: Nullable(Type.Object(DELIVERY)),
+  },
+  { title: "WebhookState" },
+);
