@@ -6,15 +6,9 @@ import { nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import type { Store } from "../store/store.js";
 import type { ApiKeyRow } from "../store/tables/access.js";
-import { parseAllowedIps } from "./allowed-ips.js";
+import { isIpRange } from "./allowed-ips.js";
+import { SCOPES, type Scope } from "./key-terms.js";
 import { seal } from "./sealing.js";
-
-/** None implies another. */
-export const SCOPES = ["read", "write", "sign", "admin"] as const;
-
-export type Scope = (typeof SCOPES)[number];
-
-export const MAX_NAME_LENGTH = 100;
 
 /** A key in force: a stored one, or `API_KEY`. */
 export interface Credential {
@@ -78,7 +72,11 @@ export async function createApiKey(
   request: NewApiKey,
 ): Promise<IssuedApiKey> {
   const { name, scopes, allowedIps = [] } = request;
-  parseAllowedIps(allowedIps);
+  const wrong = allowedIps.find((entry) => !isIpRange(entry));
+  if (wrong !== undefined) {
+    const message = `allowedIps: "${wrong}" is neither an IP address nor a range such as 10.0.0.0/8.`;
+    throw new Refusal(400, "invalid_request", message);
+  }
   const { shown, stored } = newSecrets(authSecret);
   return store.write(async (db) => {
     const row: ApiKeyRow = {

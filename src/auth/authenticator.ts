@@ -4,8 +4,9 @@ import type { Settings } from "../config/settings.js";
 import { Refusal } from "../errors.js";
 import type { Store } from "../store/store.js";
 import { isAllowedIp } from "./allowed-ips.js";
-import { type Credential, findByHash, findById, hashKey, SCOPES } from "./api-keys.js";
+import { type Credential, findByHash, findById, hashKey } from "./api-keys.js";
 import { checkTimestamp, isSignedWith, refuseReplay } from "./hmac.js";
+import { SCOPES } from "./key-terms.js";
 import { tryUnseal } from "./sealing.js";
 import { verifyToken } from "./tokens.js";
 

@@ -1,8 +1,8 @@
 import type { Readable } from "node:stream";
 import rateLimit from "@fastify/rate-limit";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import type { Scope } from "../auth/api-keys.js";
 import { Authenticator, type Caller, offersCredentials } from "../auth/authenticator.js";
+import type { Scope } from "../auth/key-terms.js";
 import { Refusal } from "../errors.js";
 import { Payload } from "./bodies.js";
 import type { AppParts } from "./parts.js";

@@ -69,9 +69,15 @@ export const compileValidator: FastifySchemaCompiler<TSchema> = ({ schema, httpP
     // A missing body is an empty object, so a route with no required field needs none.
     const value = given ?? {};
     readIntegers(value, integers);
-    // Node's parser has already refused such text in headers.
-    if (part !== "headers") checkContent(value, part, 1);
-    if (!validator.Check(value)) throw invalid(explain(validator.Errors(value), part));
+    try {
+      // Node's parser has already refused such text in headers.
+      if (part !== "headers") checkContent(value, part, 1);
+    } catch (error) {
+      // Fastify takes a validator that throws for a broken one, and answers 500.
+      if (error instanceof Refusal) return { error };
+      throw error;
+    }
+    if (!validator.Check(value)) return { error: invalid(explain(validator.Errors(value), part)) };
     return value === given || { value };
   };
 };

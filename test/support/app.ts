@@ -76,7 +76,7 @@ export async function startApp(variables: Record<string, string> = {}, role: App
   const issuer = new Issuer(store.write, keyring, settings);
   issuer.clear({ forwardersPossible: true });
   const inquiries = new Inquiries(store.write);
-  const app = await buildApp({
+  const parts = {
     role,
     settings,
     keyring,
@@ -85,7 +85,8 @@ export async function startApp(variables: Record<string, string> = {}, role: App
     issuer,
     inquiries,
     metrics: createMetrics(store),
-  });
+  };
+  const app = await buildApp(parts);
   onTestFinished(async () => {
     app.server.closeAllConnections();
     await app.close();
@@ -117,7 +118,7 @@ export async function startApp(variables: Record<string, string> = {}, role: App
     url,
     env,
     store,
-    keyring,
+    parts,
     inquiries,
     logged,
     call,

@@ -1,3 +1,148 @@
 import type { Command } from "commander";
+import { isIpRange } from "../../auth/allowed-ips.js";
+import type { ApiKeyView } from "../../auth/api-keys.js";
+import { MAX_KEY_NAME_LENGTH, SCOPES, type Scope } from "../../auth/key-terms.js";
+import { InvalidValue, listOf, oneOf, randomSecret } from "../../config/values.js";
+import type { Store } from "../../store/store.js";
+import { argument } from "../arguments.js";
+import type { Environment } from "../environment.js";
 
-export function addAccessCommands(_program: Command): void {}
+interface Output {
+  readonly json?: true;
+}
+
+function keyName(text: string): string {
+  if (text !== "" && [...text].length <= MAX_KEY_NAME_LENGTH) return text;
+  throw new InvalidValue(`must be 1 to ${MAX_KEY_NAME_LENGTH} characters.`);
+}
+
+function ipRange(text: string): string {
+  if (isIpRange(text)) return text;
+  throw new InvalidValue("must be an IP address, or a range such as 10.0.0.0/8.");
+}
+
+async function withStore<Result>(
+  work: (store: Store, environment: Environment) => Promise<Result>,
+): Promise<Result> {
+  const { loadEnvironment } = await import("../environment.js");
+  const { openStore } = await import("../../store/store.js");
+  const environment = loadEnvironment();
+  const store = await openStore(environment.settings.databaseUrl.reveal());
+  return work(store, environment).finally(() => store.close());
+}
+
+/** The name is quoted, so that it cannot pass for another line or steer the terminal. */
+function describeKey({ id, name, scopes, allowedIps, createdAt }: ApiKeyView): string {
+  return [id, createdAt, scopes.join(), allowedIps.join() || "anywhere", JSON.stringify(name)].join("  ");
+}
+
+async function createKey(options: { name: string; scopes: Scope[]; allowedIps?: string[] }): Promise<void> {
+  const { createApiKey } = await import("../../auth/api-keys.js");
+  const { requireRecordedSecret } = await import("../../auth/change-secret.js");
+  const key = await withStore(async (store, { settings: { authSecret } }) => {
+    await requireRecordedSecret(store.db, authSecret);
+    return createApiKey(store, authSecret, options);
+  });
+  console.log(JSON.stringify(key, null, 2));
+  console.error("Store key and hmacSecret now: they are never shown again.");
+}
+
+async function listKeys({ json }: Output): Promise<void> {
+  const { listApiKeys } = await import("../../auth/api-keys.js");
+  const { items } = await withStore((store) => listApiKeys(store.db, { limit: 2 ** 31, order: "asc" }));
+  if (json) console.log(JSON.stringify(items, null, 2));
+  else if (items.length === 0) console.error("No stored key is in force.");
+  else console.log(items.map(describeKey).join("\n"));
+}
+
+async function revokeKey(id: string, { json }: Output): Promise<void> {
+  const { revokeApiKey } = await import("../../auth/api-keys.js");
+  const key = await withStore((store) => revokeApiKey(store, id));
+  console.log(json ? JSON.stringify(key, null, 2) : `Revoked ${describeKey(key)}`);
+}
+
+async function setAuthSecret({ json }: Output): Promise<void> {
+  const { changeAuthSecret } = await import("../../auth/change-secret.js");
+  const { SettingsReader } = await import("../../config/reader.js");
+  const { readKeys } = await import("../../keys/read-keys.js");
+  const report = await withStore((store, { settings, keyring }) => {
+    const reader = new SettingsReader(process.env, process.cwd());
+    const earlier = reader.finish({
+      old: reader.optional("OLD_AUTH_SECRET", randomSecret(1)),
+      derived: readKeys(reader)?.derivedAuthSecret,
+    });
+    return changeAuthSecret(store, { xpub: keyring.xpub, next: settings.authSecret, ...earlier });
+  });
+  const losses = [
+    ...report.apiKeysToRotate.map(
+      (id) => `Rotate API key ${id}: the key still works, but its HMAC secret does not.`,
+    ),
+    ...report.webhooksToReplace.map(
+      (id) => `Delete webhook ${id} and add it again: nothing can be signed for it.`,
+    ),
+  ];
+  const lines = [
+    `The new AUTH_SECRET is recorded. Stored secrets sealed under it: ${report.resealed}.`,
+    ...losses,
+  ];
+  console.log(json ? JSON.stringify(report, null, 2) : lines.join("\n"));
+  if (losses.length > 0)
+    console.error("If you find the old secret, run this again with it as OLD_AUTH_SECRET.");
+}
+
+export function addAccessCommands(program: Command): void {
+  const apiKey = program
+    .command("api-key")
+    .description("manage API keys without HTTP")
+    .addHelpText("after", "\nExample:\n  deposit-proxy api-key create --name shop --scopes read,write");
+
+  apiKey
+    .command("create")
+    .description("make a key, and print it once, as JSON")
+    .requiredOption("--name <name>", "what the key is for", argument("--name", keyName))
+    .requiredOption(
+      "--scopes <list>",
+      `any of ${SCOPES.join()}`,
+      argument("--scopes", listOf(oneOf(...SCOPES))),
+    )
+    .option(
+      "--allowed-ips <list>",
+      "the only client addresses and ranges",
+      argument("--allowed-ips", listOf(ipRange)),
+    )
+    .option("--json", "print JSON (the default)")
+    .addHelpText(
+      "after",
+      "\nExample:\n  deposit-proxy api-key create --name shop --scopes read,write --allowed-ips 10.0.0.0/8",
+    )
+    .action(createKey);
+
+  apiKey
+    .command("list")
+    .description("list the keys in force")
+    .option("--json", "print JSON")
+    .addHelpText("after", "\nExample:\n  deposit-proxy api-key list")
+    .action(listKeys);
+
+  apiKey
+    .command("revoke")
+    .description("end a key and its tokens, at once")
+    .argument("<id>", "the key's id, as `api-key list` shows it")
+    .option("--json", "print JSON")
+    .addHelpText("after", '\nExample:\n  deposit-proxy api-key revoke "$KEY_ID"')
+    .action(revokeKey);
+
+  program
+    .command("set-auth-secret")
+    .description("record the present AUTH_SECRET, and seal the stored secrets under it")
+    .option("--json", "print the report as JSON")
+    .addHelpText(
+      "after",
+      `
+Stop every process first. Give the earlier secret as OLD_AUTH_SECRET, unless it was derived from MASTER_KEY.
+
+Example:
+  OLD_AUTH_SECRET_FILE=old.secret AUTH_SECRET_FILE=new.secret deposit-proxy set-auth-secret`,
+    )
+    .action(setAuthSecret);
+}

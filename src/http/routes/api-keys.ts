@@ -1,11 +1,6 @@
 import { Type } from "typebox";
-import {
-  createApiKey,
-  listApiKeys,
-  MAX_NAME_LENGTH,
-  revokeApiKey,
-  rotateApiKey,
-} from "../../auth/api-keys.js";
+import { createApiKey, listApiKeys, revokeApiKey, rotateApiKey } from "../../auth/api-keys.js";
+import { MAX_KEY_NAME_LENGTH } from "../../auth/key-terms.js";
 import { issueToken } from "../../auth/tokens.js";
 import { Refusal } from "../../errors.js";
 import { Envelope, PageOf, page, success } from "../envelope.js";
@@ -40,7 +35,7 @@ export const apiKeyRoutes: Routes = async (app, { store, settings: { authSecret 
         tags,
         summary: "Make a key",
         body: Exactly({
-          name: Type.String({ minLength: 1, maxLength: MAX_NAME_LENGTH }),
+          name: Type.String({ minLength: 1, maxLength: MAX_KEY_NAME_LENGTH }),
           scopes: Scopes,
           allowedIps: Type.Optional(AllowedIps),
         }),

@@ -1,5 +1,5 @@
 import { Type } from "typebox";
-import { SCOPES } from "../../auth/api-keys.js";
+import { SCOPES } from "../../auth/key-terms.js";
 import {
   AddressText,
   Amount,
