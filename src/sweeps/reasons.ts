@@ -15,6 +15,8 @@ export const WAITING_REASONS = {
   token_rejects: "The token refuses the transfer: it may be paused, or the address frozen. Ask its issuer.",
   pool_rejects: "The pool refuses the payment. Mend the pool, or change it with set-pool.",
   awaiting_gas: "Gas is on its way from the gas tank.",
+  gas_missing:
+    "Gas from the tank left the address by a transaction that was not ours: its key may be stolen. Find the cause, then ask for the sweep.",
   gas_tank_empty: "The gas tank cannot pay for it. Send the tank some of the native coin.",
   gas_tank_busy: "The gas tank has as many transactions in flight as nodes will hold.",
   deploying_factory: "The forwarder factory is being deployed.",

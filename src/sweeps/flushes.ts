@@ -1,0 +1,104 @@
+import { undefinedIf } from "../chain/errors.js";
+import type { Usage } from "../chain/gas.js";
+import { call, hasCode } from "../chain/state.js";
+import { decodeFlushResult, deploymentCall, flushCall } from "../experimental/factory.js";
+import { factoryAddress } from "../experimental/forwarder-address.js";
+import type { Keyring } from "../keys/keyring.js";
+import { type Address, type Asset, NATIVE, sum } from "../primitives.js";
+import type { GasTank } from "./gas-tank.js";
+import { feeBudget, tooDear } from "./policy.js";
+import type { WaitingReason } from "./reasons.js";
+import { type Change, type Job, launch, type Round, wait } from "./round.js";
+
+export const FORWARDERS_PER_FLUSH = 100;
+
+/** No flush of one address costs less, since CREATE2 alone does not. */
+const LEAST_FLUSH: Usage = { gas: 32_000n, extraFeeWei: 0n };
+
+/** Forwarders of one pool that hold one asset. */
+export interface Batch {
+  readonly pool: Address;
+  readonly asset: Asset;
+  readonly jobs: readonly Job[];
+}
+
+/** The tank pays, but coin is still not worth moving for more than `MAX_FEE_PERCENT` of it. */
+export function flushBudget(round: Round, jobs: readonly Job[]): bigint | undefined {
+  if (jobs.length === 0 || jobs.some((job) => job.asset !== NATIVE || job.forced)) return undefined;
+  return sum(jobs.map((job) => feeBudget(job, round.funds(job).sweepable, round.limits)));
+}
+
+async function deployFactory(
+  round: Round,
+  tank: GasTank,
+  pool: Address,
+  changes: Change[],
+): Promise<WaitingReason> {
+  const request = deploymentCall(pool);
+  // It reverts where someone has deployed it since the scanned block.
+  const usage = !tank.isSending(request) && (await tank.estimate(request));
+  const signed = usage && (await tank.sign(request, usage));
+  if (typeof signed === "string") return signed;
+  if (signed) changes.push(launch(round, signed, []));
+  return "deploying_factory";
+}
+
+/** Flushes in one transaction all of the batch that can go. Each of the others waits, with its own reason. */
+export async function startFlush(
+  round: Round,
+  tank: GasTank,
+  keyring: Keyring,
+  { pool, asset, jobs: due }: Batch,
+  changes: Change[],
+): Promise<void> {
+  const market = await round.market();
+  const refused = asset === NATIVE ? "queued" : "token_rejects";
+  let jobs = due;
+  function holdBack(reasonFor: (job: Job, position: number) => WaitingReason | undefined): void {
+    jobs = jobs.filter((job, position) => {
+      const reason = reasonFor(job, position);
+      if (reason) changes.push(wait(round, job, reason));
+      return !reason;
+    });
+  }
+  const holdBackDust = (each: Usage): void =>
+    holdBack((job) =>
+      asset === NATIVE ? tooDear(job, round.funds(job).sweepable, each, market, round.limits) : undefined,
+    );
+  const request = () =>
+    flushCall(
+      pool,
+      asset,
+      jobs.map((job) => keyring.addressAt(job.hd_index)),
+    );
+
+  holdBackDust(LEAST_FLUSH);
+  if (jobs.length === 0) return;
+  if (!(await hasCode(round.node, factoryAddress(pool), round.head.hash))) {
+    const reason = await deployFactory(round, tank, pool, changes);
+    return holdBack(() => reason);
+  }
+
+  const result = await call(round.node, request(), "latest").catch(undefinedIf("reverted"));
+  const moved = result && result !== "0x" ? decodeFlushResult(result) : [];
+  holdBack((_job, position) => (moved[position] ? undefined : refused));
+
+  // Each address that drops out raises the others' share of the fee, so this goes on until none does.
+  while (jobs.length > 0) {
+    const count = jobs.length;
+    const usage = await tank.estimate(request());
+    if (!usage) return holdBack(() => refused);
+    holdBackDust({ gas: usage.gas / BigInt(count), extraFeeWei: usage.extraFeeWei / BigInt(count) });
+    if (jobs.length < count) continue;
+    const signed = await tank.sign(request(), usage, flushBudget(round, jobs));
+    if (typeof signed === "string") return holdBack(() => signed);
+    changes.push(
+      launch(
+        round,
+        signed,
+        jobs.map((sweep) => ({ sweep, gross: round.funds(sweep).sweepable })),
+      ),
+    );
+    return;
+  }
+}

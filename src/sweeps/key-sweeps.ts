@@ -1,0 +1,139 @@
+import { PLAIN_TRANSFER_GAS } from "../chain/gas.js";
+import { encodeTransfer, wouldTransfer } from "../chain/tokens.js";
+import { type Address, NATIVE } from "../primitives.js";
+import { mostFeeOf, type Signed } from "../sender/sender.js";
+import { type OpenTransaction, priceToBeat } from "../sender/transactions.js";
+import type { GasTank } from "./gas-tank.js";
+import { bid, ceilingFor, feeBudget, tooDear } from "./policy.js";
+import type { WaitingReason } from "./reasons.js";
+import { type Change, type Job, launch, type Round, wait } from "./round.js";
+
+// The only place where a deposit key signs a transaction. Each one pays `round.pool`.
+
+/** The address needs this much more gas before it can send. */
+interface GasNeed {
+  readonly topUpWei: bigint;
+}
+
+type Drafted = Signed | GasNeed | WaitingReason;
+
+async function placeInLine(round: Round, job: Job, repricing: OpenTransaction | undefined) {
+  const nonce = repricing?.nonce ?? (await round.sender.unusedNonce(job.address, round.head));
+  return { nonce, replaces: await priceToBeat(round.db, job.address, nonce) };
+}
+
+async function draftCoin(
+  round: Round,
+  job: Job,
+  gross: bigint,
+  repricing?: OpenTransaction,
+): Promise<Drafted> {
+  const { limits, pool } = round;
+  const market = await round.market();
+  // Dust may wait for ever, and should not cost a call for every block of that.
+  const hopeless = tooDear(job, gross, { gas: PLAIN_TRANSFER_GAS, extraFeeWei: 0n }, market, limits);
+  if (hopeless && hopeless === job.reason && !job.forced) return hopeless;
+  const usage = await round.meter.estimate({ from: job.address, to: pool, value: gross });
+  if (!usage) return "pool_rejects";
+  const dear = tooDear(job, gross, usage, market, limits);
+  if (dear) return dear;
+  const { nonce, replaces } = await placeInLine(round, job, repricing);
+  const ceiling = ceilingFor(feeBudget(job, gross, limits), usage, limits);
+  const price = bid(market, { ceiling, exact: true, replaces }, !repricing);
+  if (!price) return ceiling < limits.maxFeeWei ? "fee_too_high" : "gas_price_too_high";
+  const value = gross - mostFeeOf({ ...usage, ...price });
+  return round.sender.sign(
+    { key: job.hd_index, sender: job.address, nonce, to: pool, data: "0x", value, ...usage, ...price },
+    round.head,
+  );
+}
+
+async function draftToken(
+  round: Round,
+  job: Job,
+  token: Address,
+  amount: bigint,
+  repricing?: OpenTransaction,
+): Promise<Drafted> {
+  const { limits } = round;
+  const transfer = { to: token, data: encodeTransfer(round.pool, amount) };
+  // Before any gas is sent for it, so that a token that refuses cannot drain the tank.
+  const simulated = { from: job.address, ...transfer };
+  const usage = (await wouldTransfer(round.node, simulated)) && (await round.meter.estimate(simulated));
+  if (!usage) return "token_rejects";
+  const market = await round.market();
+  const { nonce, replaces } = await placeInLine(round, job, repricing);
+  const wanted = bid(market, { ceiling: limits.maxFeeWei, replaces }, !repricing);
+  if (!wanted) return "gas_price_too_high";
+  const { gas } = round.funds({ address: job.address, asset: NATIVE });
+  const price = bid(market, { ceiling: ceilingFor(gas, usage, limits), replaces }, !repricing);
+  // Half as much again, for a rise in price before the top-up is mined. The rest serves the next sweep.
+  if (!price) return { topUpWei: (mostFeeOf({ ...usage, ...wanted }) * 3n) / 2n - gas };
+  return round.sender.sign(
+    { key: job.hd_index, sender: job.address, nonce, ...transfer, value: 0n, ...usage, ...price },
+    round.head,
+  );
+}
+
+function draft(round: Round, job: Job, gross: bigint, repricing?: OpenTransaction): Promise<Drafted> {
+  return job.asset === NATIVE
+    ? draftCoin(round, job, gross, repricing)
+    : draftToken(round, job, job.asset, gross, repricing);
+}
+
+async function topUp(
+  round: Round,
+  tank: GasTank,
+  job: Job,
+  value: bigint,
+): Promise<{ reason: WaitingReason; changes: Change[] }> {
+  const request = { to: job.address, value };
+  if (tank.isSending(request)) return { reason: "awaiting_gas", changes: [] };
+  const { gasMissing } = round.funds({ address: job.address, asset: NATIVE });
+  const usage = (!gasMissing || job.forced) && (await tank.estimate(request));
+  if (!usage) return { reason: "gas_missing", changes: [] };
+  const signed = await tank.sign(request, usage);
+  if (typeof signed === "string") return { reason: signed, changes: [] };
+  const changes = [launch(round, signed, [])];
+  // A request buys one top-up for an address that loses its gas, not one after another.
+  if (gasMissing)
+    changes.push((db) => db.updateTable("sweeps").set({ forced: 0 }).where("id", "=", job.id).execute());
+  return { reason: "awaiting_gas", changes };
+}
+
+/** Starts the first of one address's sweeps that can go. The others follow once it is mined. */
+export async function startKeySweeps(
+  round: Round,
+  tank: GasTank,
+  jobs: readonly Job[],
+  changes: Change[],
+): Promise<void> {
+  let busy = false;
+  for (const job of jobs) {
+    const gross = round.funds(job).sweepable;
+    const drafted: Drafted = busy ? "address_busy" : await draft(round, job, gross);
+    if (typeof drafted === "string") {
+      changes.push(wait(round, job, drafted));
+    } else if ("topUpWei" in drafted) {
+      const step = await topUp(round, tank, job, drafted.topUpWei);
+      changes.push(wait(round, job, step.reason), ...step.changes);
+    } else {
+      changes.push(launch(round, drafted, [{ sweep: job, gross }]));
+      busy = true;
+    }
+  }
+}
+
+/** Returns why not, where it cannot be repriced now. */
+export async function repriceKeySweep(
+  round: Round,
+  tank: GasTank,
+  job: Job,
+  transaction: OpenTransaction,
+): Promise<Change[] | WaitingReason> {
+  const gross = BigInt(job.gross);
+  const drafted = await draft(round, job, gross, transaction);
+  if (typeof drafted === "string") return drafted;
+  if ("topUpWei" in drafted) return (await topUp(round, tank, job, drafted.topUpWei)).changes;
+  return [launch(round, drafted, [{ sweep: job, gross }], transaction.seq)];
+}

@@ -1,0 +1,82 @@
+import type { Usage } from "../chain/gas.js";
+import { type Bid, choosePrice, goingPrice, type Market, type Price } from "../chain/prices.js";
+import type { Settings } from "../config/settings.js";
+import type { Balance } from "../ledger/journal.js";
+import { max, min } from "../primitives.js";
+import type { SweepRow } from "../store/tables/ledger.js";
+import type { WaitingReason } from "./reasons.js";
+
+// What to move and what to pay for it, as pure functions.
+
+export type Limits = Pick<Settings, "autoSweep" | "maxFeeWei" | "maxFeePercent">;
+
+/** Reverts in a row after which the gas tank pays for no more unless asked. */
+const MAX_TANK_PAID_FAILURES = 5;
+
+export interface Funds {
+  /** Confirmed, and still there. */
+  readonly sweepable: bigint;
+  /** What is left of top-ups. */
+  readonly gas: bigint;
+  /** Top-ups that left by a transaction that was not ours. */
+  readonly gasMissing: boolean;
+}
+
+export function fundsOf({ amount, reserved }: Balance, unconfirmed: bigint): Funds {
+  const gas = max(0n, min(reserved, amount - unconfirmed));
+  return { sweepable: amount - unconfirmed - gas, gas, gasMissing: gas < reserved };
+}
+
+/** Why a sweep must wait whatever gas costs. `minimum` is undefined for a token that is not listed. */
+export function heldBack(
+  sweep: Pick<SweepRow, "forced" | "failures">,
+  { amount, minimum, tankPays }: { amount: bigint; minimum: bigint | undefined; tankPays: boolean },
+  limits: Limits,
+): WaitingReason | undefined {
+  if (minimum === undefined) return "token_not_listed";
+  if (sweep.forced) return undefined;
+  if (!limits.autoSweep) return "auto_sweep_off";
+  if (amount < minimum) return "below_minimum";
+  return tankPays && sweep.failures >= MAX_TANK_PAID_FAILURES ? "too_many_failures" : undefined;
+}
+
+/** The most that moving `amount` of coin may cost. Fees lost to reverts count, so that retries cannot eat it. */
+export function feeBudget(
+  sweep: Pick<SweepRow, "forced" | "burned">,
+  amount: bigint,
+  limits: Limits,
+): bigint {
+  if (sweep.forced) return amount - 1n;
+  const burned = BigInt(sweep.burned);
+  const share = ((amount + burned) * BigInt(Math.round(limits.maxFeePercent * 100))) / 10_000n;
+  return min(amount - 1n, share - burned);
+}
+
+/** The highest price per gas at which the whole fee stays within both `budget` and `MAX_FEE_GWEI`. */
+export function ceilingFor(budget: bigint, { gas, extraFeeWei }: Usage, limits: Limits): bigint {
+  return budget < extraFeeWei ? -1n : min(limits.maxFeeWei, (budget - extraFeeWei) / gas);
+}
+
+/** Why moving `amount` of coin is too dear at the going price, if it is. */
+export function tooDear(
+  sweep: Pick<SweepRow, "forced" | "burned">,
+  amount: bigint,
+  usage: Usage,
+  market: Market,
+  limits: Limits,
+): WaitingReason | undefined {
+  if (goingPrice(market) > limits.maxFeeWei) return "gas_price_too_high";
+  const fee = goingPrice(market) * usage.gas + usage.extraFeeWei;
+  if (fee >= amount) return "amount_below_fee";
+  return fee > feeBudget(sweep, amount, limits) ? "fee_too_high" : undefined;
+}
+
+/**
+ * A new sweep outbids abandoned bytes with its nonce where it can. Where it cannot, those bytes are priced
+ * to be mined, or no node holds them any more. A repriced attempt that cannot outbid is pointless.
+ */
+export function bid(market: Market, terms: Bid, isNew: boolean): Price | undefined {
+  return (
+    choosePrice(market, terms) ?? (isNew ? choosePrice(market, { ...terms, replaces: undefined }) : undefined)
+  );
+}

@@ -1,0 +1,117 @@
+import type { Logger } from "pino";
+import type { Header } from "../chain/blocks.js";
+import type { GasMeter } from "../chain/gas.js";
+import type { Node } from "../chain/node.js";
+import type { Market } from "../chain/prices.js";
+import { groupBy } from "../collections.js";
+import { type Holding, holdingKey, readBalances } from "../ledger/journal.js";
+import { type Address, type Asset, sum } from "../primitives.js";
+import { mostFeeOf, type Sender, type Signed, storeAttempt } from "../sender/sender.js";
+import type { OpenTransaction } from "../sender/transactions.js";
+import type { Db } from "../store/schema.js";
+import type { AddressRow, SweepRow } from "../store/tables/ledger.js";
+import { updateSweep } from "./lifecycle.js";
+import { type Funds, fundsOf, type Limits } from "./policy.js";
+import type { WaitingReason } from "./reasons.js";
+
+/** A decision, to be stored. Decisions are made outside the transaction, since they ask the node. */
+export type Change = (db: Db) => Promise<unknown>;
+
+/** A sweep with what is needed of its address. */
+export type Job = SweepRow & Pick<AddressRow, "hd_index" | "kind" | "pool">;
+
+/** What one round of decisions shares. It is all as of `head`, the scanned block. */
+export interface Round {
+  readonly db: Db;
+  readonly node: Node;
+  readonly meter: GasMeter;
+  readonly sender: Sender;
+  readonly log: Logger;
+  readonly limits: Limits;
+  readonly head: Header;
+  readonly pool: Address;
+  /** For the native coin and each listed token. */
+  readonly minimums: ReadonlyMap<Asset, bigint>;
+  readonly open: readonly OpenTransaction[];
+  funds(holding: Holding): Funds;
+  market(): Promise<Market>;
+}
+
+/** No block changes these, so the sweep rests until a deposit, a request or a restart wakes it. */
+const RESTING: readonly WaitingReason[] = [
+  "auto_sweep_off",
+  "watch_only",
+  "below_minimum",
+  "token_not_listed",
+  "too_many_failures",
+  "gas_missing",
+];
+
+export function selectJobs(db: Db) {
+  return db
+    .selectFrom("sweeps")
+    .innerJoin("addresses", "addresses.address", "sweeps.address")
+    .selectAll("sweeps")
+    .select(["addresses.hd_index", "addresses.kind", "addresses.pool"]);
+}
+
+export async function readFunds(db: Db, addresses: readonly Address[]): Promise<Round["funds"]> {
+  const balances = await readBalances(db, addresses);
+  const pending = await db
+    .selectFrom("deposits")
+    .select(["address", "asset", "amount", "sweep_id"])
+    .where("status", "=", "PENDING")
+    .where("address", "in", addresses)
+    .execute();
+  const unconfirmed = groupBy(
+    pending.filter((deposit) => !deposit.sweep_id),
+    holdingKey,
+  );
+  return (holding) =>
+    fundsOf(
+      balances(holding),
+      sum(unconfirmed.get(holdingKey(holding))?.map(({ amount }) => BigInt(amount)) ?? []),
+    );
+}
+
+export function wait(
+  { head, log }: Pick<Round, "head" | "log">,
+  sweep: SweepRow,
+  reason: WaitingReason,
+): Change {
+  if (reason !== sweep.reason) log.info({ sweep: sweep.id, address: sweep.address, reason }, "sweep waits");
+  return (db) =>
+    updateSweep(db, sweep, {
+      reason,
+      due_block: RESTING.includes(reason) ? Number.MAX_SAFE_INTEGER : head.number + 1,
+      // Left standing, the request would spend nearly all of it on the fee as soon as gas allows.
+      forced: reason === "amount_below_fee" ? 0 : sweep.forced,
+    });
+}
+
+/** Stores signed bytes, new or repriced, together with the sweeps that they carry out. */
+export function launch(
+  { log }: Round,
+  signed: Signed,
+  sweeps: readonly { sweep: SweepRow; gross: bigint }[],
+  transactionId?: number,
+): Change {
+  return async (db) => {
+    const { hash, nonce, value } = signed;
+    const transaction_id = await storeAttempt(db, signed, transactionId);
+    for (const { sweep, gross } of sweeps) {
+      await updateSweep(db, sweep, {
+        status: "PENDING",
+        reason: null,
+        transaction_id,
+        hash,
+        nonce,
+        amount: (value > 0n ? value : gross).toString(),
+        gross: gross.toString(),
+        fee: (mostFeeOf(signed) / BigInt(sweeps.length)).toString(),
+      });
+    }
+    const what = transactionId === undefined ? "transaction signed" : "transaction repriced";
+    log.info({ hash, from: signed.sender, nonce, sweeps: sweeps.map(({ sweep }) => sweep.id) }, what);
+  };
+}
