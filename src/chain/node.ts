@@ -59,14 +59,16 @@ export class Node {
     }));
   }
 
-  /** What each node says its chain is, or why it did not say. */
-  chainIds(): Promise<{ name: string; chainId: number | NodeFault }[]> {
-    return Promise.all(
-      this.#endpoints.map(async (endpoint) => ({
-        name: endpoint.name,
-        chainId: await this.#rounds([endpoint], () => this.#chainIdOf(endpoint)).catch(keepFault),
-      })),
-    );
+  /** What each node says its chain is, or why it did not say. An answer that is `enough` ends the wait for the rest. */
+  chainIds(enough: (chainId: number) => boolean = () => false): Promise<(number | NodeFault)[]> {
+    return new Promise((resolve, reject) => {
+      const answers = this.#endpoints.map(async (endpoint) => {
+        const answer = await this.#rounds([endpoint], () => this.#chainIdOf(endpoint)).catch(keepFault);
+        if (typeof answer === "number" && enough(answer)) resolve([answer]);
+        return answer;
+      });
+      Promise.all(answers).then(resolve, reject);
+    });
   }
 
   /** From now on, a node on any other chain is asked nothing. */

@@ -22,9 +22,10 @@ function findBinary(): string {
   }
 }
 
-/** Starts a throwaway chain on a free loopback port. */
+/** Starts a throwaway chain on loopback: on a free port, unless `flags` name one. */
 export async function startAnvil(flags: readonly string[] = []): Promise<Anvil> {
-  const child = spawn(findBinary(), ["--host", "127.0.0.1", "--port", "0", ...flags], {
+  const port = flags.includes("--port") ? [] : ["--port", "0"];
+  const child = spawn(findBinary(), ["--host", "127.0.0.1", ...port, ...flags], {
     stdio: ["ignore", "pipe", "inherit"],
   });
   const kill = (): boolean => child.kill("SIGKILL");

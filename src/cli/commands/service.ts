@@ -1,3 +1,42 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
+import type { ServiceOptions } from "../../service.js";
+import { stopSignal } from "../stop-signal.js";
 
-export function addServiceCommands(_program: Command): void {}
+async function serve({ role }: Pick<ServiceOptions, "role">): Promise<void> {
+  const stop = stopSignal();
+  const { loadEnvironment } = await import("../environment.js");
+  const { settings, keyring } = loadEnvironment();
+  const { pino } = await import("pino");
+  const service = await import("../../service.js");
+  await service.serve({ role, settings, keyring, log: pino({ level: settings.logLevel }) }, stop);
+}
+
+async function demo({ once }: { once?: true }): Promise<void> {
+  const stop = stopSignal();
+  const { runDemo } = await import("../../demo/demo.js");
+  const { loadEnvironment } = await import("../environment.js");
+  await runDemo({ once: once ?? false, loadEnvironment }, stop);
+}
+
+export function addServiceCommands(program: Command): void {
+  program
+    .command("serve")
+    .description("run the service")
+    .addOption(
+      new Option("--role <role>", "api serves HTTP; worker follows the chain, sweeps and sends webhooks")
+        .choices(["all", "api", "worker"])
+        .default("all"),
+    )
+    .addHelpText(
+      "after",
+      "\nExample:\n  MASTER_KEY_FILE=master.key RPC_URL=http://127.0.0.1:8545 POOL_ADDRESS=0x… deposit-proxy serve",
+    )
+    .action(serve);
+
+  program
+    .command("demo")
+    .description("start a local chain and the service, and follow deposits from address to pool")
+    .option("--once", "exit afterwards, non-zero if a step failed")
+    .addHelpText("after", "\nExample:\n  deposit-proxy demo --once")
+    .action(demo);
+}

@@ -1,0 +1,124 @@
+import type { Logger } from "pino";
+import { Inquiries } from "./addresses/inquiries.js";
+import { Issuer } from "./addresses/issuer.js";
+import { connect } from "./chain/connect.js";
+import { NodeFault } from "./chain/errors.js";
+import type { Settings } from "./config/settings.js";
+import { messageOf, SettingsError } from "./errors.js";
+import { buildApp } from "./http/app.js";
+import type { AppParts } from "./http/parts.js";
+import { checkIdentity, findInstallation } from "./installation/identity.js";
+import { runStartChecks, type StartParts } from "./installation/start-checks.js";
+import { activeCurve } from "./keys/curve.js";
+import type { Keyring } from "./keys/keyring.js";
+import { createMetrics } from "./metrics/metrics.js";
+import { pause } from "./pause.js";
+import { openStore, type Store } from "./store/store.js";
+import { runWorker } from "./worker/run.js";
+
+export interface ServiceOptions {
+  readonly role: AppParts["role"];
+  readonly settings: Settings;
+  readonly keyring: Keyring;
+  readonly log: Logger;
+  onListening?(url: string): void;
+}
+
+/** How long a later start waits for the node before it listens, not ready. */
+const FIRST_CHECK_MS = 5_000;
+const CHECK_AGAIN_MS = 1_000;
+/** How long requests, and then the worker's step, may take to end before their connections are cut. */
+const GRACE_MS = 4_000;
+
+/** Wires the parts together, and serves until `stop`. It rejects where the service must not run. */
+export async function serve(options: ServiceOptions, stop: AbortSignal): Promise<void> {
+  const store = await openStore(options.settings.databaseUrl.reveal());
+  try {
+    await serveFrom(store, options, stop);
+  } finally {
+    await store.close();
+  }
+}
+
+async function serveFrom(store: Store, options: ServiceOptions, stop: AbortSignal): Promise<void> {
+  const { role, settings, keyring, log } = options;
+  const recorded = await findInstallation(store.db);
+  checkIdentity(recorded, options);
+  log.info({ role, curve: activeCurve.name, watchOnly: !keyring.signer, database: store.engine }, "starting");
+  if (settings.addressKind === "forwarder") {
+    log.warn(
+      "ADDRESS_KIND is forwarder: the contracts have had no outside audit, and Tixl's ledger does not accept their sweeps",
+    );
+  }
+
+  const ending = new AbortController();
+  const cutOff = new AbortController();
+  const metrics = createMetrics(store);
+  const node = connect(settings, { log, onCall: metrics.countNodeCall }, cutOff.signal);
+  const issuer = new Issuer(store.write, keyring, settings);
+  const inquiries = new Inquiries(store.write);
+  const parts = { ...options, store, node, issuer, inquiries, metrics, cleared: () => issuer.cleared };
+  const app = await buildApp(parts);
+  const stopped = new Promise<void>((resolve) =>
+    stop.aborted ? resolve() : stop.addEventListener("abort", () => resolve()),
+  );
+
+  const failedOnce = new AbortController();
+  const checking = recorded
+    ? checkUntilCleared(parts, () => failedOnce.abort(), ending.signal)
+    : checkFirstStart(parts);
+  let working: Promise<void> | undefined;
+  try {
+    const patience = recorded ? pause(FIRST_CHECK_MS, failedOnce.signal) : stopped;
+    await Promise.race([checking, patience, stopped]).finally(() => failedOnce.abort());
+    if (stop.aborted) return;
+    const url = await app.listen({ host: settings.host, port: settings.port });
+    log.info({ url }, "listening");
+    options.onListening?.(url);
+    if (role !== "api") working = runWorker(parts, ending.signal);
+    await Promise.race([checking.then(() => stopped), stopped]);
+    log.info("stopping");
+  } finally {
+    await withGrace(app.close(), () => app.server.closeAllConnections());
+    ending.abort();
+    await withGrace(working, () => cutOff.abort());
+    cutOff.abort();
+    await Promise.allSettled([checking, inquiries.flush()]);
+  }
+}
+
+async function checkFirstStart(parts: StartParts & { issuer: Issuer }): Promise<void> {
+  try {
+    parts.issuer.clear(await runStartChecks(parts));
+  } catch (error) {
+    throw error instanceof NodeFault
+      ? new Error(`The first start needs the node. Check RPC_URL: ${error.message}`)
+      : error;
+  }
+}
+
+async function checkUntilCleared(
+  parts: StartParts & { issuer: Issuer },
+  onFailure: () => void,
+  ending: AbortSignal,
+): Promise<void> {
+  while (!ending.aborted) {
+    try {
+      return parts.issuer.clear(await runStartChecks(parts));
+    } catch (error) {
+      if (error instanceof SettingsError) throw error;
+      parts.log.warn({ cause: messageOf(error) }, "the checks at start have not passed: trying again");
+      onFailure();
+      await pause(CHECK_AGAIN_MS, ending);
+    }
+  }
+}
+
+async function withGrace(ending: PromiseLike<unknown> | undefined, force: () => void): Promise<void> {
+  const timer = setTimeout(force, GRACE_MS);
+  try {
+    await ending;
+  } finally {
+    clearTimeout(timer);
+  }
+}

@@ -1,0 +1,78 @@
+import { randomUUID } from "node:crypto";
+import type { Db } from "../store/schema.js";
+import type { Store, Write } from "../store/store.js";
+import type { LeaseRow } from "../store/tables/ledger.js";
+
+export const RENEW_EVERY_MS = 600;
+
+/** A leader that has been silent this long is taken for dead. Fencing makes a wrong guess harmless. */
+const EXPIRY_MS = 2_500;
+
+/** One spell as leader. */
+export interface Term {
+  /** Fenced: it commits only while this term holds the lease, and renews the lease as it does. */
+  readonly write: Write;
+  readonly lost: AbortSignal;
+  release(): Promise<void>;
+}
+
+/** Elects one worker per database. */
+export class Lease {
+  #seen = { beat: -1, at: 0 };
+
+  constructor(
+    private readonly store: Store,
+    private readonly canSign: boolean,
+  ) {}
+
+  async acquire(): Promise<Term | undefined> {
+    if (!this.#isFree(await read(this.store.db))) return undefined;
+    const holder = randomUUID();
+    const won = await this.store.write(async (db) => {
+      const lease = await read(db);
+      if (!this.#isFree(lease)) return false;
+      await db
+        .updateTable("lease")
+        .set({ holder, can_sign: this.canSign ? 1 : 0, beat: lease.beat + 1, renewed_at: Date.now() })
+        .execute();
+      return true;
+    });
+    return won ? this.#term(holder) : undefined;
+  }
+
+  #isFree({ holder, can_sign, beat, renewed_at }: LeaseRow): boolean {
+    if (beat !== this.#seen.beat) this.#seen = { beat, at: performance.now() };
+    // Our own watch covers a leader whose clock was ahead. Its stamp spares the wait for one that is long dead.
+    const silentMs = Math.max(performance.now() - this.#seen.at, Date.now() - renewed_at);
+    return holder === null || (this.canSign && !can_sign) || silentMs > EXPIRY_MS;
+  }
+
+  #term(holder: string): Term {
+    const lost = new AbortController();
+    return {
+      lost: lost.signal,
+      write: (work) =>
+        this.store.write(async (db) => {
+          const result = await work(db);
+          // Last, so that a long transaction leaves a fresh stamp. Throwing rolls all of it back.
+          const { numUpdatedRows } = await db
+            .updateTable("lease")
+            .set((eb) => ({ beat: eb("beat", "+", 1), renewed_at: Date.now() }))
+            .where("holder", "=", holder)
+            .executeTakeFirstOrThrow();
+          if (numUpdatedRows === 0n) lost.abort(new Error("Another worker leads now."));
+          lost.signal.throwIfAborted();
+          return result;
+        }),
+      release: async () => {
+        await this.store.write((db) =>
+          db.updateTable("lease").set({ holder: null }).where("holder", "=", holder).execute(),
+        );
+      },
+    };
+  }
+}
+
+function read(db: Db): Promise<LeaseRow> {
+  return db.selectFrom("lease").selectAll().executeTakeFirstOrThrow();
+}

@@ -1,0 +1,90 @@
+import { preferHighestNode } from "../chain/blocks.js";
+import { NodeFault } from "../chain/errors.js";
+import { messageOf } from "../errors.js";
+import { pause } from "../pause.js";
+import { nextSeq } from "../store/rows.js";
+import type { Store } from "../store/store.js";
+import type { SweeperParts } from "../sweeps/sweeper.js";
+import { runWebhooks } from "../webhooks/dispatcher.js";
+import { Lease, RENEW_EVERY_MS, type Term } from "./lease.js";
+import { Worker } from "./worker.js";
+
+export interface WorkerParts extends Omit<SweeperParts, "db" | "write"> {
+  readonly store: Store;
+  /** Whether the checks at start have passed. Webhooks go out even before. */
+  cleared(): boolean;
+}
+
+/** How often a standby looks at the lease, and an idle leader for new requests. */
+const GLANCE_MS = 200;
+const MAX_BACK_OFF_MS = 5_000;
+const COMPARE_NODES_EVERY_MS = 5_000;
+
+/** Leads whenever it can, until `stop`. It then finishes the step in hand. */
+export async function runWorker(parts: WorkerParts, stop: AbortSignal): Promise<void> {
+  const { store, keyring, log } = parts;
+  const lease = new Lease(store, keyring.signer !== undefined);
+  while (!stop.aborted) {
+    try {
+      const term = await lease.acquire();
+      if (term) await lead(parts, term, stop);
+      await pause(GLANCE_MS, stop);
+    } catch (error) {
+      log.warn({ cause: messageOf(error) }, "the lease cannot be reached");
+      await pause(RENEW_EVERY_MS, stop);
+    }
+  }
+}
+
+async function lead(parts: WorkerParts, term: Term, stop: AbortSignal): Promise<void> {
+  const { store, node, log } = parts;
+  log.info("this worker leads");
+  const ending = AbortSignal.any([stop, term.lost]);
+  const ended = new AbortController();
+  const fenced = { ...parts, db: store.db, write: term.write };
+  const repeat = async (everyMs: number, job: () => Promise<unknown>): Promise<void> => {
+    while (!ended.signal.aborted) {
+      // The worker's own loop reports a database or a node that is down.
+      await job().catch(() => {});
+      await pause(everyMs, ended.signal);
+    }
+  };
+  const renewing = repeat(RENEW_EVERY_MS, () => term.write(async () => {}));
+  void repeat(COMPARE_NODES_EVERY_MS, async () => parts.cleared() && preferHighestNode(node));
+  try {
+    await Promise.all([runWebhooks(fenced, ending), loop(parts, new Worker(fenced, ending), ending)]);
+  } finally {
+    ended.abort();
+    await renewing;
+  }
+  if (term.lost.aborted) log.warn("another worker leads now");
+  else await term.release();
+}
+
+async function loop(
+  { store, settings, log, cleared }: WorkerParts,
+  worker: Worker,
+  ending: AbortSignal,
+): Promise<void> {
+  let failures = 0;
+  while (!ending.aborted) {
+    try {
+      const nextRequest = await nextSeq(store.db, "requests");
+      const more = cleared() && (await worker.step());
+      failures = 0;
+      if (more) continue;
+      const wakeAt = performance.now() + (cleared() ? settings.pollIntervalMs : GLANCE_MS);
+      do await pause(Math.max(0, Math.min(GLANCE_MS, wakeAt - performance.now())), ending);
+      while (
+        !ending.aborted &&
+        performance.now() < wakeAt &&
+        (await nextSeq(store.db, "requests")) === nextRequest
+      );
+    } catch (error) {
+      if (ending.aborted) return;
+      if (error instanceof NodeFault) log.warn({ cause: error.message }, "the chain cannot be followed");
+      else log.error({ err: error }, "the worker's step failed");
+      await pause(Math.min(settings.pollIntervalMs * 2 ** Math.min(failures++, 16), MAX_BACK_OFF_MS), ending);
+    }
+  }
+}
