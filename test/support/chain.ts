@@ -7,7 +7,10 @@ export function randomAddress() {
 }
 
 /** An Anvil that lasts for the present test, driven through ethers. It mines each transaction at once. */
-export async function startChain(flags: string[] = []) {
+export async function startChain(
+  flags: string[] = [],
+  onFinished: (stop: () => Promise<void>) => void = onTestFinished,
+) {
   const anvil = await startAnvil(flags);
   const provider = new JsonRpcProvider(anvil.url, undefined, {
     staticNetwork: true,
@@ -15,7 +18,7 @@ export async function startChain(flags: string[] = []) {
     batchMaxCount: 1,
     pollingInterval: 20,
   });
-  onTestFinished(async () => {
+  onFinished(async () => {
     provider.destroy();
     await anvil.stop();
   });

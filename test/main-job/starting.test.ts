@@ -1,0 +1,108 @@
+import { HDNodeWallet, Mnemonic, parseEther, randomBytes } from "ethers";
+import { expect, test } from "vitest";
+import { forwarderAddress } from "../../src/experimental/forwarder-address.js";
+import { randomAddress, startChain } from "../support/chain.js";
+import { runCommand } from "../support/command.js";
+import { temporaryDatabase } from "../support/database.js";
+import { mineUntilSwept, startWorld } from "../support/driving.js";
+import { type Env, settingsFor, startService, walletOf } from "../support/service.js";
+import { waitFor } from "../support/wait.js";
+
+const order = { chainSigPubKey: "5Hq3wallet" };
+
+test("200 concurrent calls of /create get the first 200 addresses, each once", async () => {
+  const { env, service } = await startWorld();
+  const answers = await Promise.all(Array.from({ length: 200 }, () => service.post("/create", order)));
+  const parent = HDNodeWallet.fromPhrase(env.MASTER_KEY, undefined, "m/44'/60'/0'/0");
+  const expected = Array.from({ length: 200 }, (_, index) => parent.deriveChild(index).address);
+  expect(answers.map(({ address }) => address).sort()).toEqual(expected.sort());
+});
+
+test("/create and /status work with the node down, while /readyz says that it is", async () => {
+  const { chain, env, service } = await startWorld();
+  expect((await service.request("GET", "/readyz")).status).toBe(200);
+  await chain.stop();
+  await waitFor(async () => (await service.request("GET", "/readyz")).text.includes("node unreachable"));
+  const { address } = await service.post("/create", order);
+  expect(address).toBe(walletOf(env, 0).address);
+  expect(await service.get(`/status/${address}`)).toEqual({ confirmations: 0, transaction: "" });
+  expect((await service.request("GET", "/healthz")).status).toBe(200);
+});
+
+test("a later start with the node down comes up, and hands out nothing until the node is back", async () => {
+  const { chain, env, service } = await startWorld();
+  await service.stop();
+  await chain.stop();
+  const restarted = await startService(env);
+  expect((await restarted.request("GET", "/readyz")).status).toBe(503);
+  expect((await restarted.request("POST", "/create", order)).status).toBe(503);
+
+  await startChain(["--port", new URL(chain.url).port]);
+  expect((await waitFor(() => restarted.post("/create", order))).address).toBe(walletOf(env, 0).address);
+});
+
+test("the first start needs the node", async () => {
+  const chain = await startChain();
+  await chain.stop();
+  const { code, stderr } = await runCommand(["serve"], { env: await settingsFor(chain) });
+  expect([code, stderr]).toEqual([1, expect.stringContaining("RPC_URL")]);
+});
+
+test("a pool that is the key's own first address is never handed out, and is paid", async () => {
+  const chain = await startChain();
+  const env = await settingsFor(chain);
+  env.POOL_ADDRESS = walletOf(env, 0).address;
+  await chain.pay(env.POOL_ADDRESS, 5n);
+  const service = await startService(env);
+  const { address } = await service.post("/create", order);
+  expect(address).toBe(walletOf(env, 1).address);
+  await chain.pay(address, parseEther("1"));
+  expect(await mineUntilSwept(chain, service, 1)).toHaveLength(1);
+  expect(await chain.balance(env.POOL_ADDRESS)).toBeGreaterThan(parseEther("0.99"));
+});
+
+test("a start with another key, chain, pool or AUTH_SECRET exits 2 and names it", async () => {
+  const { env, service } = await startWorld();
+  await service.stop();
+  const changes: Env[] = [
+    { MASTER_KEY: Mnemonic.fromEntropy(randomBytes(16)).phrase },
+    { MASTER_KEY_PASSPHRASE: "a typo" },
+    { RPC_URL: (await startChain(["--chain-id", "5"])).url },
+    { POOL_ADDRESS: randomAddress() },
+    { AUTH_SECRET: "another secret, long enough" },
+  ];
+  for (const change of changes) {
+    await expect(startService({ ...env, ...change })).rejects.toMatchObject({
+      name: "SettingsError",
+      problems: [expect.stringContaining(Object.keys(change).join())],
+    });
+  }
+  expect((await runCommand(["serve"], { env: { ...env, POOL_ADDRESS: randomAddress() } })).code).toBe(2);
+  await startService(env);
+});
+
+test("a key with a past is refused until START_INDEX passes it", async () => {
+  const { chain, env, service } = await startWorld();
+  await chain.pay(await service.newAddress(), parseEther("1"));
+  await mineUntilSwept(chain, service, 1);
+  await service.stop();
+  const lost = { ...env, DATABASE_URL: await temporaryDatabase() };
+  const refused = async (settings: Env, cause: string) => {
+    const { problems } = await startService(settings).catch((error) => error);
+    expect(problems).toEqual([expect.stringMatching(new RegExp(`${cause}.*recover.*START_INDEX`))]);
+  };
+
+  // Only its nonce is left to show for the first address.
+  await refused(lost, "index 0");
+  await chain.pay(walletOf(env, 100).address, 1n);
+  await refused({ ...lost, START_INDEX: "1" }, "index 100");
+  const lower = (address: string) => address.toLowerCase() as `0x${string}`;
+  await chain.pay(forwarderAddress(lower(env.POOL_ADDRESS), lower(walletOf(env, 150).address)), 1n);
+  await refused({ ...lost, START_INDEX: "101" }, "index 150");
+  const restarted = await startService({ ...lost, START_INDEX: "151" });
+  expect(await restarted.newAddress()).toBe(walletOf(env, 151).address);
+
+  const other = await settingsFor(chain);
+  await chain.rpc("anvil_setNonce", walletOf(other, "gas-tank").address, "0x1");
+  await refused(other, "gas tank");
+});
