@@ -23,6 +23,7 @@ export interface Call {
   query?: object | undefined;
   body?: object | undefined;
   headers?: Record<string, string>;
+  signal?: AbortSignal | undefined;
 }
 
 /** An answer other than 2xx. `code` is the service's stable one, or `unexpected_answer` if a proxy spoke. */
@@ -41,6 +42,24 @@ export class ApiError extends Error {
 
 /** Gives the body of a 2xx answer as text. */
 export async function send(options: ClientOptions, call: Call): Promise<string> {
+  const { timeoutMs = DEFAULT_TIMEOUT_MS } = options;
+  // By hand, because not every runtime that wallets use has AbortSignal.any.
+  const controller = new AbortController();
+  const cancel = (): void => controller.abort(call.signal?.reason);
+  const timeout = Object.assign(new Error(`No answer came within ${timeoutMs} ms.`), {
+    name: "TimeoutError",
+  });
+  const timer = setTimeout(() => controller.abort(timeout), timeoutMs);
+  call.signal?.addEventListener("abort", cancel);
+  try {
+    return await exchange(options, call, controller.signal);
+  } finally {
+    clearTimeout(timer);
+    call.signal?.removeEventListener("abort", cancel);
+  }
+}
+
+async function exchange(options: ClientOptions, call: Call, signal: AbortSignal): Promise<string> {
   const path = call.path + queryText(call.query);
   const json =
     call.body && JSON.stringify(call.body, (_, value) => (typeof value === "bigint" ? `${value}` : value));
@@ -55,7 +74,7 @@ export async function send(options: ClientOptions, call: Call): Promise<string> 
     body,
     // Following one would take the key elsewhere.
     redirect: "manual",
-    signal: AbortSignal.timeout(options.timeoutMs ?? DEFAULT_TIMEOUT_MS),
+    signal,
   });
   const text = await response.text();
   if (!response.ok) throw errorOf(response, text);

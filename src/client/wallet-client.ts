@@ -34,8 +34,13 @@ export class WalletClient {
     return send(this.#options, { method: "POST", path: "/create", body: { context } });
   }
 
-  status(txHash: string, selection?: Selection): Promise<TransactionStatus> {
-    return this.#json({ method: "GET", path: `/status/${encodeURIComponent(txHash)}`, query: selection });
+  status(txHash: string, selection?: Selection, signal?: AbortSignal): Promise<TransactionStatus> {
+    return this.#json({
+      method: "GET",
+      path: `/status/${encodeURIComponent(txHash)}`,
+      query: selection,
+      signal,
+    });
   }
 
   addressStatus(address: string): Promise<AddressStatus> {
@@ -49,7 +54,8 @@ export class WalletClient {
     for (;;) {
       signal?.throwIfAborted();
       let cause: unknown;
-      const status = await this.status(txHash, { address, asset }).catch((error: unknown) => {
+      const status = await this.status(txHash, { address, asset }, signal).catch((error: unknown) => {
+        signal?.throwIfAborted();
         if (error instanceof ApiError && error.statusCode < 500 && error.statusCode !== 429) throw error;
         cause = error;
       });

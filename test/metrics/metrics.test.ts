@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { insertRows } from "../../src/store/rows.js";
 import { updateProgress } from "../../src/store/state.js";
 import { startApp, type TestApp, W } from "../support/app.js";
+import { startWorld } from "../support/driving.js";
 import { startReceiver } from "../support/receiver.js";
 import { waitFor } from "../support/wait.js";
 import { depositRow, emit, operatorAt, startDispatcher } from "../webhooks/harness.js";
@@ -98,4 +99,18 @@ test("requests are timed by route, and no label holds an address or a URL", asyn
   });
   expect(Object.keys(samples).join()).not.toMatch(/0x|nowhere|:\/\//);
   expect((await app.get("/metrics")).headers.get("content-type")).toContain("text/plain; version=0.0.4");
+});
+
+test("a running service counts its calls to the node, and their errors", async () => {
+  const { chain, service } = await startWorld();
+  const counts = (outcome: string) =>
+    waitFor(async () =>
+      new RegExp(`node_calls_total{method="eth_\\w+",outcome="${outcome}"} [1-9]`).test(
+        await service.get("/metrics"),
+      ),
+    );
+  await counts("ok");
+  await chain.stop();
+  await counts("error");
+  expect(await service.get("/metrics")).not.toContain(new URL(chain.url).host);
 });
