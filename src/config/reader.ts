@@ -21,6 +21,7 @@ const SECRETS = new Set([
   "DATABASE_URL",
   "API_KEY",
   "AUTH_SECRET",
+  "OLD_AUTH_SECRET",
   "WEBHOOK_URL",
   "WEBHOOK_SECRET",
   "SIGNING_KEY",

@@ -100,9 +100,9 @@ describe("verify", () => {
     ]);
     expect(lines.at(-1)).toBe(lineAt(10_007));
 
-    const padded = lines.map((line) => `${line},${"x".repeat(2500)}\n`).join("");
+    const unreadable = `${"x".repeat(110)},y\n`.repeat(200_000);
     const env = { NODE_OPTIONS: "--max-old-space-size=20" };
-    const { stdout } = await verify(padded + "a,b\n".repeat(200_000), ["--json"], env);
+    const { stdout } = await verify(`${lines.join("\n")}\n${unreadable}`, ["--json"], env);
     expect(stdout.length).toBeGreaterThan(20 * 2 ** 20);
     expect(JSON.parse(stdout)).toMatchObject({ verified: 10_001, unchecked: 200_000, gaps: [] });
   });

@@ -8,7 +8,7 @@ const example = read(".env.example");
 const page = read("docs/configuration.md");
 
 const inExample = [...example.matchAll(/^(?:# )?([A-Z_]+)=(.*)$/gm)].map(([, name, value]) => [name, value]);
-const tableRows = [...page.matchAll(/^\| `([A-Z_]+)`( \(secret\))? \| (?:`([^`]+)` \|)?/gm)];
+const tableRows = [...page.matchAll(/^\| `([A-Z_]+)`( \(secret\))? +\| (?:`([^`]+)` +\|)?/gm)];
 
 it("lists in .env.example every variable that the code reads, and no other", () => {
   const names = variablesRead().filter((name) => !name.endsWith("_FILE"));
