@@ -93,7 +93,7 @@ export async function readBlock(
   const movements = movementsIn({ block, transfers, flushes, receipts, ours }, watched);
   return {
     ...movements,
-    credits: await heldAgainstBalances(node, block.header, movements),
+    credits: await heldAgainstBalances(node, block.header, movements, flushes),
     header: block.header,
     traced: trace.complete,
     touchesTank: watched.gasTank !== null && parties.has(watched.gasTank),
@@ -108,6 +108,7 @@ async function heldAgainstBalances(
   node: Node,
   header: Header,
   { credits, entries }: Movements,
+  flushes: readonly Flush[],
 ): Promise<readonly Credit[]> {
   const doubtful = credits.filter((credit) => !credit.verified);
   if (doubtful.length === 0) return credits;
@@ -125,7 +126,10 @@ async function heldAgainstBalances(
     const { address, asset } = group[0];
     const [from, to] = [before(address, asset), after(address, asset)];
     if (from === undefined || to === undefined) continue;
-    const flushedIn = new Set(entries.filter((entry) => entry.address === address).map(({ hash }) => hash));
+    // Only a transaction that flushed the forwarder, of whatever asset, can have burned coin there.
+    const flushedIn = new Set<Hex | null>(
+      flushes.filter((flush) => flush.address === address).map(({ hash }) => hash),
+    );
     const suspectsLast = group.toSorted(
       (a, b) => Number(flushedIn.has(a.hash)) - Number(flushedIn.has(b.hash)),
     );
