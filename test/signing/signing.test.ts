@@ -184,13 +184,11 @@ test("typed data that is wrong, ambiguous or too large is refused, naming the pl
     [{ ...ORDER, domain: { ...domain, nonce: ZeroHash } }, "domain.nonce"],
   ];
   for (const [request, cause] of cases) {
-    expect
-      .soft((await post(`${W}/signing/typed-data`, request)).body)
-      .toMatchObject({
-        statusCode: 400,
-        code: "invalid_typed_data",
-        message: expect.stringContaining(cause),
-      });
+    expect.soft((await post(`${W}/signing/typed-data`, request)).body).toMatchObject({
+      statusCode: 400,
+      code: "invalid_typed_data",
+      message: expect.stringContaining(cause),
+    });
   }
 });
 
