@@ -1,12 +1,10 @@
 import type { Secret } from "../config/secret.js";
 import { SettingsError } from "../errors.js";
-import type { Db } from "../store/schema.js";
+import { readInstallation } from "../store/state.js";
 import type { Store } from "../store/store.js";
 import { fingerprint, seal, tryUnseal } from "./sealing.js";
 
 export interface SecretChange {
-  /** The account xpub of the present settings. */
-  readonly xpub: string;
   readonly next: Secret;
   /** `OLD_AUTH_SECRET`. */
   readonly old: Secret | undefined;
@@ -22,34 +20,8 @@ export interface ChangeReport {
   readonly webhooksToReplace: string[];
 }
 
-/** Keeps a command from sealing a secret that the service could not open. */
-export async function requireRecordedSecret(db: Db, authSecret: Secret): Promise<void> {
-  const installation = await db.selectFrom("installation").select("auth_fingerprint").executeTakeFirst();
-  if (!installation || installation.auth_fingerprint === fingerprint(authSecret)) return;
-  throw new SettingsError([
-    "AUTH_SECRET (or the MASTER_KEY that it derives from) is not the one that this database recorded. " +
-      "Use the service's settings, or change it on purpose with `deposit-proxy set-auth-secret`.",
-  ]);
-}
-
-async function refuseMistakes(db: Db, { xpub, next, old }: SecretChange): Promise<void> {
-  const installation = await db.selectFrom("installation").selectAll().executeTakeFirst();
-  if (!installation)
-    throw new SettingsError([
-      "DATABASE_URL names a database that was never started, so it records no AUTH_SECRET.",
-    ]);
-  if (installation.xpub !== xpub)
-    throw new SettingsError(["MASTER_KEY is not this database's key. Use the service's settings."]);
-  if (old && ![old, next].map(fingerprint).includes(installation.auth_fingerprint)) {
-    throw new SettingsError([
-      "OLD_AUTH_SECRET is not the secret that this database recorded. Mend it, or unset it if it is lost.",
-    ]);
-  }
-}
-
 /** What cannot be opened is left as it is, so a second run with the old secret still saves it. */
-export function changeAuthSecret(store: Store, change: SecretChange): Promise<ChangeReport> {
-  const { next, old, derived } = change;
+export function changeAuthSecret(store: Store, { next, old, derived }: SecretChange): Promise<ChangeReport> {
   const candidates = [next, old, derived].filter((secret) => secret !== undefined);
   // scrypt is slow, so it runs before the write lock is taken.
   for (const secret of candidates) fingerprint(secret);
@@ -59,7 +31,12 @@ export function changeAuthSecret(store: Store, change: SecretChange): Promise<Ch
   }
 
   return store.write(async (db) => {
-    await refuseMistakes(db, change);
+    const { auth_fingerprint } = await readInstallation(db);
+    if (old && ![old, next].map(fingerprint).includes(auth_fingerprint)) {
+      throw new SettingsError([
+        "OLD_AUTH_SECRET is not the secret that this database recorded. Mend it, or unset it if it is lost.",
+      ]);
+    }
     const report = { resealed: 0, apiKeysToRotate: [] as string[], webhooksToReplace: [] as string[] };
     const places = [
       { table: "api_keys", column: "sealed_hmac_secret", lost: report.apiKeysToRotate },

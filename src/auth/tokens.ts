@@ -17,11 +17,12 @@ export async function issueToken(
   authSecret: Secret,
   credential: Credential,
 ): Promise<{ token: string; expiresAt: string }> {
-  const expiry = Math.floor(Date.now() / 1000) + LIFETIME_SECONDS;
+  const now = Math.floor(Date.now() / 1000);
+  const expiry = now + LIFETIME_SECONDS;
   const token = await new SignJWT()
     .setProtectedHeader({ alg: ALGORITHM, typ: "JWT" })
     .setSubject(credential.id)
-    .setIssuedAt()
+    .setIssuedAt(now)
     .setExpirationTime(expiry)
     .sign(signingKey(authSecret, credential));
   return { token, expiresAt: new Date(expiry * 1000).toISOString() };

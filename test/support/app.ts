@@ -4,17 +4,17 @@ import { pino } from "pino";
 import { onTestFinished } from "vitest";
 import { Inquiries } from "../../src/addresses/inquiries.js";
 import { Issuer } from "../../src/addresses/issuer.js";
-import { fingerprint } from "../../src/auth/sealing.js";
-import { type Environment, loadEnvironment } from "../../src/cli/environment.js";
+import { loadEnvironment } from "../../src/cli/environment.js";
 import { buildApp } from "../../src/http/app.js";
 import type { AppParts } from "../../src/http/parts.js";
+import { findInstallation, recordInstallation } from "../../src/installation/identity.js";
 import { createMetrics } from "../../src/metrics/metrics.js";
-import type { Db } from "../../src/store/schema.js";
 import { openStore } from "../../src/store/store.js";
 import { temporaryDatabase, temporaryFolder } from "./database.js";
 import { answerChecker } from "./openapi.js";
 
-export const W = "/v1/wallets/main";
+export { W } from "./http-client.js";
+
 export const CHAIN_ID = 31337;
 export const OPERATOR_KEY = "operator-key-of-the-http-tests";
 export const MNEMONIC = "legal winner thank year wave sausage worth useful legal winner thank yellow";
@@ -31,32 +31,6 @@ export interface Call {
   headers?: Record<string, string>;
 }
 
-/** What a first start records, with no node. */
-async function install(db: Db, { settings, keyring }: Environment) {
-  if (await db.selectFrom("installation").select("id").executeTakeFirst()) return;
-  const { pool, authSecret } = settings;
-  const now = Date.now();
-  const installation = {
-    id: 1,
-    chain_id: CHAIN_ID,
-    xpub: keyring.xpub,
-    pool,
-    gas_tank: keyring.signer?.gasTank,
-    signer: keyring.signer?.service,
-    auth_fingerprint: fingerprint(authSecret),
-    start_block: 0,
-    next_index: 0,
-    counter_floor: 0,
-    created_at: now,
-  };
-  const blocks = { scanned_number: 100, scanned_hash: ZeroHash, confirmed_number: 89, head_number: 100 };
-  const progress = { id: 1, ...blocks, head_changed_at: now, checked_number: 0, checked_seq: 0, tank_low: 0 };
-  await db.insertInto("installation").values(installation).execute();
-  await db.insertInto("progress").values(progress).execute();
-  await db.insertInto("pools").values({ address: pool, created_at: now }).execute();
-  await db.insertInto("assets").values({ asset: "native", symbol: "ETH", decimals: 18 }).execute();
-}
-
 /** The HTTP face on a real database, with no worker and no node. Every answer is held against its OpenAPI document. */
 export async function startApp(variables: Record<string, string> = {}, role: AppParts["role"] = "api") {
   const env = {
@@ -70,7 +44,11 @@ export async function startApp(variables: Record<string, string> = {}, role: App
   };
   const { settings, keyring } = loadEnvironment(env, temporaryFolder());
   const store = await openStore(env.DATABASE_URL);
-  await store.write((db) => install(db, { settings, keyring }));
+  if (!(await findInstallation(store.db))) {
+    await store.write((db) =>
+      recordInstallation(db, { settings, keyring }, CHAIN_ID, { number: 100, hash: ZeroHash }),
+    );
+  }
   const logged: string[] = [];
   const log = pino({ level: "trace" }, { write: (line) => void logged.push(line) });
   const issuer = new Issuer(store.write, keyring, settings);

@@ -3,6 +3,7 @@ import { isIpRange } from "../../auth/allowed-ips.js";
 import type { ApiKeyView } from "../../auth/api-keys.js";
 import { MAX_KEY_NAME_LENGTH, SCOPES, type Scope } from "../../auth/key-terms.js";
 import { InvalidValue, listOf, oneOf, randomSecret } from "../../config/values.js";
+import { SettingsError } from "../../errors.js";
 import type { Store } from "../../store/store.js";
 import { argument } from "../arguments.js";
 import type { Environment } from "../environment.js";
@@ -38,10 +39,11 @@ function describeKey({ id, name, scopes, allowedIps, createdAt }: ApiKeyView): s
 
 async function createKey(options: { name: string; scopes: Scope[]; allowedIps?: string[] }): Promise<void> {
   const { createApiKey } = await import("../../auth/api-keys.js");
-  const { requireRecordedSecret } = await import("../../auth/change-secret.js");
-  const key = await withStore(async (store, { settings: { authSecret } }) => {
-    await requireRecordedSecret(store.db, authSecret);
-    return createApiKey(store, authSecret, options);
+  const { checkIdentity, findInstallation } = await import("../../installation/identity.js");
+  const key = await withStore(async (store, environment) => {
+    // Under other settings, the service could not open the HMAC secret.
+    checkIdentity(await findInstallation(store.db), environment);
+    return createApiKey(store, environment.settings.authSecret, options);
   });
   console.log(JSON.stringify(key, null, 2));
   console.error("Store key and hmacSecret now: they are never shown again.");
@@ -65,13 +67,23 @@ async function setAuthSecret({ json }: Output): Promise<void> {
   const { changeAuthSecret } = await import("../../auth/change-secret.js");
   const { SettingsReader } = await import("../../config/reader.js");
   const { readKeys } = await import("../../keys/read-keys.js");
-  const report = await withStore((store, { settings, keyring }) => {
+  const { fingerprint } = await import("../../auth/sealing.js");
+  const { checkIdentity, findInstallation } = await import("../../installation/identity.js");
+  const report = await withStore(async (store, environment) => {
+    const next = environment.settings.authSecret;
+    const recorded = await findInstallation(store.db);
+    if (!recorded)
+      throw new SettingsError([
+        "DATABASE_URL names a database that has never served, so it has no AUTH_SECRET to change.",
+      ]);
+    // Everything but the secret has to match.
+    checkIdentity({ ...recorded, auth_fingerprint: fingerprint(next) }, environment);
     const reader = new SettingsReader(process.env, process.cwd());
     const earlier = reader.finish({
       old: reader.optional("OLD_AUTH_SECRET", randomSecret(1)),
       derived: readKeys(reader)?.derivedAuthSecret,
     });
-    return changeAuthSecret(store, { xpub: keyring.xpub, next: settings.authSecret, ...earlier });
+    return changeAuthSecret(store, { next, ...earlier });
   });
   const losses = [
     ...report.apiKeysToRotate.map(
