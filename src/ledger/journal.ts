@@ -1,5 +1,5 @@
 import { groupBy } from "../collections.js";
-import { type Address, type Asset, type Hex, sum } from "../primitives.js";
+import { type Address, type Asset, type Hex, min, sum } from "../primitives.js";
 import { insertRows } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import type { EntryKind, EntryRow } from "../store/tables/ledger.js";
@@ -15,6 +15,8 @@ export interface Entry extends Holding {
   readonly amount: bigint;
   readonly hash: Hex | null;
   readonly inferred?: boolean;
+  /** Its transaction's place in the block. Withdrawals come after them all. */
+  readonly position?: number;
 }
 
 export function holdingKey({ address, asset }: Holding): string {
@@ -111,6 +113,30 @@ export async function readBalances(
     const row = byHolding.get(holdingKey(holding));
     return { amount: BigInt(row?.amount ?? 0), reserved: BigInt(row?.reserved ?? 0) };
   };
+}
+
+/**
+ * How far one block's posted entries took each holding below 0, at the lowest point: a deposit later in
+ * the block cannot have paid for what left before it.
+ */
+export async function overdraftsBy(
+  db: Db,
+  entries: readonly Entry[],
+): Promise<{ holding: Holding; amount: bigint }[]> {
+  const balances = await readBalances(
+    db,
+    entries.map(({ address }) => address),
+  );
+  return [...groupBy(entries, holdingKey).values()].flatMap((group) => {
+    const latestFirst = [...groupBy(group, ({ position = 0 }) => position)].sort(([a], [b]) => b - a);
+    let balance = balances(group[0]).amount;
+    let lowest = 0n;
+    for (const [, transaction] of latestFirst) {
+      lowest = min(lowest, balance);
+      balance -= netOf(transaction);
+    }
+    return lowest < 0n ? [{ holding: group[0], amount: -lowest }] : [];
+  });
 }
 
 export interface PastBalance {

@@ -143,7 +143,14 @@ export function movementsIn(facts: BlockFacts, wallet: Wallet): Movements {
       enter(to && wallet.tokens.has(to) ? "gas" : "fee", from, NATIVE, feeWei, hash);
   }
 
-  return { credits, entries, sent };
+  const positions = new Map<Hex | null, number>(
+    block.transactions.map(({ hash }, position) => [hash, position]),
+  );
+  const placed = <Item extends Entry>(item: Item): Item => ({
+    ...item,
+    position: positions.get(item.hash) ?? positions.size,
+  });
+  return { credits: credits.map(placed), entries: entries.map(placed), sent };
 }
 
 function tokenSweepAmount(

@@ -24,6 +24,8 @@ interface Arrival extends Holding {
   readonly amount: bigint;
   /** With the fee, where that came out of the same asset. */
   readonly gross: bigint;
+  /** The ids of the deposits that came later in its block. */
+  readonly later: ReadonlySet<string>;
 }
 
 /** After a revert, the wait before the next try doubles, up to this. */
@@ -33,18 +35,23 @@ const MAX_BACK_OFF_BLOCKS = 256;
 const DUST_IN_FEES = 10n;
 
 function arrivalsIn(entries: readonly Entry[]): Arrival[] {
+  const byHolding = groupBy(entries, holdingKey);
   const groups = groupBy(entries, (entry) => entry.hash + holdingKey(entry));
   return [...groups.values()].flatMap((group) => {
-    const { address, asset, hash } = group[0];
+    const { address, asset, hash, position = 0 } = group[0];
     const total = (kind: Entry["kind"]): bigint =>
       sum(group.filter((entry) => entry.kind === kind).map((entry) => entry.amount));
     const amount = total("swept");
-    return hash && amount > 0n ? [{ address, asset, hash, amount, gross: amount + total("fee") }] : [];
+    if (!hash || amount === 0n) return [];
+    const later = byHolding.get(holdingKey(group[0]))?.filter((entry) => (entry.position ?? 0) > position);
+    return [
+      { address, asset, hash, amount, gross: amount + total("fee"), later: new Set(idsOf(later ?? [])) },
+    ];
   });
 }
 
 /**
- * Brings sweeps in line with a block whose entries have been posted. The chain decides: whatever reached
+ * Brings sweeps in line with a block whose entries, deposits included, have been posted. The chain decides: whatever reached
  * the pool is a sweep, whether we sent it, had given it up, or a stranger flushed a forwarder.
  */
 export async function settleSweeps(
@@ -86,7 +93,8 @@ export async function settleSweeps(
       if (own && isKey) continue;
       const movedLater = sum(group.slice(position + 1).map(({ gross }) => gross));
       const left = (await leftAfter(db, arrival, blockNumber, isKey ? transaction : undefined)) + movedLater;
-      await claim(db, arrival, mined, { own, left, others: unmined.filter((sweep) => sweep !== own) });
+      const moved = movedBy(arrival, await unmovedDeposits(db, arrival, blockNumber), left, isKey);
+      await claim(db, arrival, mined, { own, moved, others: unmined.filter((sweep) => sweep !== own) });
     }
   }
 
@@ -139,14 +147,9 @@ async function leftAfter(
   return amount - max(0n, reserved) - dust;
 }
 
-/** The oldest deposits leave first, so what is left belongs to the newest. */
-async function depositsMoved(
-  db: Db,
-  arrival: Arrival,
-  blockNumber: number,
-  left: bigint,
-): Promise<DepositRow[]> {
-  const unmoved = await db
+/** Newest first. */
+function unmovedDeposits(db: Db, arrival: Arrival, blockNumber: number): Promise<DepositRow[]> {
+  return db
     .selectFrom("deposits")
     .leftJoin("sweeps", "sweeps.id", "deposits.sweep_id")
     .selectAll("deposits")
@@ -164,22 +167,40 @@ async function depositsMoved(
     .orderBy("deposits.block_number", "desc")
     .orderBy("deposits.seq", "desc")
     .execute();
-  let rest = left;
-  return unmoved.filter((deposit) => {
-    const moved = rest <= 0n;
-    rest -= BigInt(deposit.amount);
-    return moved;
-  });
+}
+
+/**
+ * A flush takes all that came before it. Where order does not tell, the oldest deposits leave first, so
+ * what is left belongs to the newest.
+ */
+function movedBy(
+  arrival: Arrival,
+  unmoved: readonly DepositRow[],
+  left: bigint,
+  isKey: boolean,
+): DepositRow[] {
+  const later = unmoved.filter(({ id }) => arrival.later.has(id));
+  let rest = left - sum(later.map(({ amount }) => BigInt(amount)));
+  return unmoved
+    .filter(({ id }) => !arrival.later.has(id))
+    .filter((deposit) => {
+      const moved = rest <= 0n || (!isKey && deposit.hash !== arrival.hash);
+      rest -= BigInt(deposit.amount);
+      return moved;
+    });
 }
 
 /** Hands the deposits that an arrival moved to its sweep, and ends the sweeps that were counting on them. */
 async function claim(
   db: Db,
   arrival: Arrival,
-  mined: Partial<SweepRow> & { block_number: number },
-  { own, others, left }: { own: SweepRow | undefined; others: readonly SweepRow[]; left: bigint },
+  mined: Partial<SweepRow>,
+  {
+    own,
+    others,
+    moved,
+  }: { own: SweepRow | undefined; others: readonly SweepRow[]; moved: readonly DepositRow[] },
 ): Promise<void> {
-  const moved = await depositsMoved(db, arrival, mined.block_number, left);
   let sweep = own;
   for (const other of others) {
     const taken = moved.filter((deposit) => deposit.sweep_id === other.id);
