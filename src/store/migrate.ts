@@ -8,6 +8,9 @@ import type { Db } from "./schema.js";
 /** In SQL that both databases take. Append only: a released migration never changes. */
 const MIGRATIONS: readonly (readonly string[])[] = [ledger, access, webhooks];
 
+/** The format that this release writes. */
+export const FORMAT = MIGRATIONS.length;
+
 /** Call inside a write transaction, so that processes starting together take turns. */
 export async function migrate(db: Db): Promise<void> {
   await sql`create table if not exists migrations (version integer primary key)`.execute(db);

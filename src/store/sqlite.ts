@@ -42,12 +42,19 @@ class Driver extends SqliteDriver {
   }
 }
 
-function openFile(path: string): SqliteDialectConfig["database"] {
+function openForWriting(path: string): Database.Database {
   mkdirSync(dirname(path), { recursive: true });
   const database = new Database(path, { timeout: BUSY_TIMEOUT_MS });
   database.pragma("journal_mode = WAL");
   // Anything less can lose the last commits, and so an address that was handed out, in a power cut.
   database.pragma("synchronous = FULL");
+  return database;
+}
+
+function openFile(path: string, readOnly: boolean): SqliteDialectConfig["database"] {
+  const database = readOnly
+    ? new Database(path, { timeout: BUSY_TIMEOUT_MS, readonly: true, fileMustExist: true })
+    : openForWriting(path);
   const statements = new Map<string, Database.Statement>();
   return {
     close: () => database.close(),
@@ -60,8 +67,8 @@ function openFile(path: string): SqliteDialectConfig["database"] {
   };
 }
 
-export function sqliteDialect(path: string): Dialect {
-  const config = { database: openFile(path) };
+export function sqliteDialect(path: string, { readOnly = false } = {}): Dialect {
+  const config = { database: openFile(path, readOnly) };
   const standard = new SqliteDialect(config);
   return {
     createDriver: () => new Driver(config),

@@ -11,7 +11,8 @@ export const ledger: readonly string[] = [
     next_index bigint not null,
     hold text,
     counter_floor bigint not null,
-    notify_from_block bigint,
+    recover_from_block bigint,
+    recover_next_block bigint,
     created_at bigint not null
   )`,
   "create table pools (address text primary key, created_at bigint not null)",

@@ -21,8 +21,9 @@ export interface InstallationRow {
   hold: "backup" | "recovering" | null;
   /** New revisions and event positions start above this, so that rebuilt ones outrank lost ones. */
   counter_floor: number;
-  /** While recovering, deposits get events only from this block on; with null, none. */
-  notify_from_block: number | null;
+  /** The `--from-block` of an unfinished recovery, and the next scanned block that it has to read again. */
+  recover_from_block: number | null;
+  recover_next_block: number | null;
   created_at: Time;
 }
 
