@@ -1,6 +1,7 @@
 import { looksLikePrivateKey } from "../config/secret.js";
 import { InvalidValue, type Parser } from "../config/values.js";
 import { SettingsError } from "../errors.js";
+import type { Keyring } from "../keys/keyring.js";
 
 /** Makes a parser for commander whose errors, unlike commander's own, do not quote the value. */
 export function argument<T>(name: string, parse: Parser<T>): Parser<T> {
@@ -16,6 +17,11 @@ export function argument<T>(name: string, parse: Parser<T>): Parser<T> {
 /** For an option that may be given several times. */
 export function repeatable<T>(parse: Parser<T>): (text: string, earlier: T[] | undefined) => T[] {
   return (text, earlier = []) => [...earlier, parse(text)];
+}
+
+export async function openXpub(xpub: string): Promise<Keyring> {
+  const { keyringOfXpub } = await import("../keys/xpub.js");
+  return argument("--xpub", keyringOfXpub)(xpub);
 }
 
 /** Runs before any parsing, so that no usage error can quote a key. An unquoted mnemonic is many arguments. */

@@ -34,3 +34,18 @@ export class ProgressBar {
 function bar(share: number): string {
   return `[${"#".repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, "-")}] ${Math.floor(share * 100)}%`;
 }
+
+/** Runs work that reports on one stage after another, with a bar for the present one. */
+export async function withStages<Result>(
+  work: (onProgress: (stage: string, done: number, total: number) => void) => Promise<Result>,
+): Promise<Result> {
+  let present: { stage: string; bar: ProgressBar } | undefined;
+  try {
+    return await work((stage, done, total) => {
+      if (present?.stage !== stage) present = { stage, bar: new ProgressBar(stage) };
+      present.bar.update(done, total);
+    });
+  } finally {
+    present?.bar.clear();
+  }
+}

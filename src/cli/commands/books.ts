@@ -1,3 +1,50 @@
 import type { Command } from "commander";
+import { address } from "../../config/values.js";
+import { SettingsError } from "../../errors.js";
+import type { Address } from "../../primitives.js";
+import { argument, openXpub, repeatable } from "../arguments.js";
+import { printReport } from "../print.js";
+import { withStages } from "../progress.js";
 
-export function addBooksCommands(_program: Command): void {}
+async function runAudit(options: {
+  xpub?: string;
+  pool?: Address[];
+  everyBlock?: true;
+  json?: true;
+}): Promise<void> {
+  const { loadAuditEnvironment } = await import("../environment.js");
+  const environment = loadAuditEnvironment();
+  const keyring = options.xpub === undefined ? environment.keyring : await openXpub(options.xpub);
+  if (!keyring) throw new SettingsError(["Give the account xpub with --xpub, or set MASTER_KEY."]);
+  const { audit } = await import("../../audit/audit.js");
+  const { auditLines } = await import("../../audit/report.js");
+  const { connect } = await import("../../chain/connect.js");
+  const { withReadOnly } = await import("../../store/read-only.js");
+  const { pino } = await import("pino");
+  const node = connect(environment, { log: pino({ enabled: false }) });
+  const { pool: pools, everyBlock } = options;
+  const report = await withReadOnly(environment.databaseUrl.reveal(), (store) =>
+    withStages((onProgress) => audit({ store, node, keyring, pools, everyBlock, onProgress })),
+  );
+  printReport(report, auditLines, options.json);
+  if (!report.ok) process.exitCode = 1;
+}
+
+export function addBooksCommands(program: Command): void {
+  program
+    .command("audit")
+    .description("hold the books against the chain, and prove that every outflow reached the pool")
+    .option("--xpub <xpub>", "the account xpub, in place of MASTER_KEY")
+    .option(
+      "--pool <address>",
+      "accept only this pool; may be repeated",
+      repeatable(argument("--pool", address)),
+    )
+    .option("--every-block", "also read the blocks in which nothing is booked")
+    .option("--json", "print the report as JSON")
+    .addHelpText(
+      "after",
+      '\nExample:\n  DATABASE_URL=copy.db RPC_URL=http://127.0.0.1:8545 deposit-proxy audit --xpub "$XPUB" --pool 0x…',
+    )
+    .action(runAudit);
+}

@@ -1,11 +1,10 @@
-import { pipeline } from "node:stream/promises";
 import type { Command } from "commander";
 import { address, wholeNumber } from "../../config/values.js";
 import { SettingsError } from "../../errors.js";
-import type { Keyring } from "../../keys/keyring.js";
 import { MAX_INDEX } from "../../keys/paths.js";
 import type { Address } from "../../primitives.js";
-import { argument, repeatable } from "../arguments.js";
+import { argument, openXpub, repeatable } from "../arguments.js";
+import { print } from "../print.js";
 import { ProgressBar } from "../progress.js";
 
 const KEYGEN_WARNING = `
@@ -13,30 +12,6 @@ The mnemonic and the xprv are one secret: whoever has either can take every depo
 Store the mnemonic offline, and set MASTER_KEY_FILE to a file that holds it alone.
 Use this key for one database on one chain. Proofs name no chain, so a key that is shared with a test
 installation lets users claim each other's deposits.`;
-
-/** Prints at the reader's pace. False if the reader left early, as `head` does. */
-async function print(pieces: AsyncIterable<string>, bar: ProgressBar): Promise<boolean> {
-  async function* belowBar(): AsyncGenerator<string> {
-    for await (const piece of pieces) {
-      if (process.stdout.isTTY) bar.clear();
-      yield piece;
-    }
-  }
-  try {
-    await pipeline(belowBar, process.stdout, { end: false });
-    return true;
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === "EPIPE") return false;
-    throw error;
-  } finally {
-    bar.clear();
-  }
-}
-
-async function openXpub(xpub: string): Promise<Keyring> {
-  const { keyringOfXpub } = await import("../../keys/xpub.js");
-  return argument("--xpub", keyringOfXpub)(xpub);
-}
 
 async function keygen(): Promise<void> {
   const { MasterKey } = await import("../../keys/master-key.js");

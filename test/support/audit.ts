@@ -1,0 +1,22 @@
+import { pino } from "pino";
+import { expect } from "vitest";
+import { type AuditOptions, audit } from "../../src/audit/audit.js";
+import { connect } from "../../src/chain/connect.js";
+import { loadEnvironment } from "../../src/cli/environment.js";
+import { withReadOnly } from "../../src/store/read-only.js";
+import { temporaryFolder } from "./database.js";
+import type { Env } from "./service.js";
+
+/** Audits an installation inside the test's own process. Its service may be running. */
+export function auditOf(env: Env, options: Partial<AuditOptions> = {}) {
+  const { settings, keyring } = loadEnvironment(env, temporaryFolder());
+  const node = connect(settings, { log: pino({ enabled: false }) });
+  return withReadOnly(settings.databaseUrl.reveal(), (store) => audit({ store, node, keyring, ...options }));
+}
+
+export async function expectAuditPasses(env: Env, options: Partial<AuditOptions> = {}) {
+  const report = await auditOf(env, options);
+  expect(report.differences).toEqual([]);
+  expect(report.ok).toBe(true);
+  return report;
+}
