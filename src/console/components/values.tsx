@@ -1,0 +1,50 @@
+import type { VNode } from "preact";
+import type { Asset } from "../../client/types.js";
+import { exactTime, grouped, relativeTime } from "../format.js";
+import type { State } from "../states.js";
+
+const STRONG_DECIMALS = 6;
+
+/** Never rounded: the far decimals are only fainter. */
+export function Money({ amount, asset }: { amount: string; asset?: Asset }): VNode {
+  const [whole = "", fraction = ""] = amount.split(".");
+  return (
+    <span class={amount === "0" ? "money faint" : "money"}>
+      {grouped(whole)}
+      {fraction && `.${fraction.slice(0, STRONG_DECIMALS)}`}
+      <span class="dust">{fraction.slice(STRONG_DECIMALS)}</span>
+      {asset && (
+        <>
+          {" "}
+          <bdi class="symbol">{asset.symbol}</bdi>
+        </>
+      )}
+    </span>
+  );
+}
+
+export function Time({ at, exact }: { at: string; exact?: boolean }): VNode {
+  const [shown, hint] = exact ? [exactTime(at), relativeTime(at)] : [relativeTime(at), exactTime(at)];
+  return (
+    <time dateTime={at} title={hint}>
+      {shown}
+    </time>
+  );
+}
+
+export function Badge({ label, tone }: State): VNode {
+  return <span class={`badge ${tone}`}>{label}</span>;
+}
+
+export function None(): VNode {
+  return <span class="faint">—</span>;
+}
+
+/** Isolated, so that right-to-left marks in it cannot reorder the text around it. */
+export function Reference({ text }: { text: string | null }): VNode {
+  return text === null ? <None /> : <bdi class="reference">{text}</bdi>;
+}
+
+export function Metadata({ value }: { value: unknown }): VNode {
+  return value === null ? <None /> : <pre>{JSON.stringify(value, null, 2)}</pre>;
+}

@@ -1,0 +1,85 @@
+import type { Summary, Sweep, WebhookState } from "../client/types.js";
+import { explainReason } from "../sweeps/reasons.js";
+import { counted, deliveryAnswer, endpointName } from "./format.js";
+import { linkTo } from "./route.js";
+
+const STUCK_AFTER_MS = 30 * 60_000;
+/** Nothing marks a loss as looked into, so it is shown for this long. */
+const LOSS_SHOWN_MS = 7 * 86_400_000;
+
+/** By how a reason of `/readyz` begins. */
+const READINESS_MENDS = Object.entries({
+  "recovery needed": "Stop the service and run deposit-proxy recover. No address is handed out until then.",
+  "head not advancing": "Check that a worker runs, and that the node at RPC_URL is in sync.",
+  "far behind": "The service catches up by itself. If the number does not fall, give it a faster node.",
+  database: "Check the database at DATABASE_URL.",
+});
+const NODE_MEND = "Check the node at RPC_URL, and the worker's log. deposit-proxy doctor tests the node.";
+
+/** Something that needs a person. */
+export interface Concern {
+  readonly tone: "warn" | "bad";
+  readonly title: string;
+  readonly reason?: string;
+  readonly mend: string;
+  readonly since?: string;
+  readonly link?: string;
+}
+
+export interface Evidence {
+  readonly summary: Summary;
+  readonly oldestPending: readonly Sweep[];
+  readonly newestFailed: readonly Sweep[];
+  readonly webhooks: readonly WebhookState[];
+}
+
+function notReady(reason: string): Concern {
+  return {
+    tone: "bad",
+    title: reason.charAt(0).toUpperCase() + reason.slice(1),
+    mend: READINESS_MENDS.find(([start]) => reason.startsWith(start))?.[1] ?? NODE_MEND,
+  };
+}
+
+function waiting({ reason, count, mend, since }: Summary["waiting"][number]): Concern {
+  const link = linkTo("sweeps", "", { status: "WAITING" });
+  return { tone: "warn", title: `${counted(count, "sweep")} waiting`, reason, mend, since, link };
+}
+
+function stuck({ id, confirmations, attempts: [first] }: Sweep): Concern[] {
+  if (!first || confirmations > 0 || Date.now() - Date.parse(first.createdAt) < STUCK_AFTER_MS) return [];
+  const mend = "Repricing stops at MAX_FEE_GWEI and MAX_FEE_PERCENT. Wait for cheaper gas, or raise them.";
+  const title = "A sweep is sent, but not mined";
+  return [{ tone: "warn", title, mend, since: first.createdAt, link: linkTo("sweeps", id) }];
+}
+
+function lost({ id, reason, createdAt }: Sweep): Concern[] {
+  if (reason !== "nothing_left" || Date.now() - Date.parse(createdAt) > LOSS_SHOWN_MS) return [];
+  const mend = `${explainReason(reason)} Run deposit-proxy audit. If nobody meant it, the key may be stolen.`;
+  return [{ tone: "bad", title: "Funds did not reach the pool", reason, mend, link: linkTo("sweeps", id) }];
+}
+
+function failing(webhook: WebhookState): Concern[] {
+  const { id, lastDelivery, backlog, givenUp } = webhook;
+  if (!lastDelivery || lastDelivery.status === "SUCCESS") return [];
+  return [
+    {
+      tone: givenUp > 0 ? "bad" : "warn",
+      title: `Webhooks to ${endpointName(id, [webhook])} fail`,
+      reason: deliveryAnswer(lastDelivery),
+      mend: `${counted(backlog, "event")} queued, ${givenUp} given up. Mend the receiver, then resend what was given up.`,
+      link: linkTo("webhooks", id),
+    },
+  ];
+}
+
+/** The gravest first. */
+export function concernsOf({ summary, oldestPending, newestFailed, webhooks }: Evidence): Concern[] {
+  return [
+    ...summary.reasons.map(notReady),
+    ...newestFailed.flatMap(lost).slice(0, 1),
+    ...oldestPending.flatMap(stuck).slice(0, 1),
+    ...summary.waiting.filter(({ needsAttention }) => needsAttention).map(waiting),
+    ...webhooks.flatMap(failing),
+  ].sort((a, b) => Number(b.tone === "bad") - Number(a.tone === "bad"));
+}
