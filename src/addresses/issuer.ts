@@ -9,7 +9,7 @@ import { insertRows, nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import { readInstallation, readPools } from "../store/state.js";
 import type { Write } from "../store/store.js";
-import type { AddressRow } from "../store/tables/ledger.js";
+import type { AddressRow, InstallationRow } from "../store/tables/ledger.js";
 
 export interface Order {
   readonly origin: "proof" | "context" | "api";
@@ -49,7 +49,7 @@ export class Issuer {
   constructor(
     private readonly write: Write,
     private readonly keyring: Keyring,
-    private readonly settings: Pick<Settings, "addressKind" | "startIndex">,
+    private readonly settings: Pick<Settings, "addressKind" | "startIndex" | "pool">,
   ) {}
 
   /** Whether the checks at start have passed. Until then no new address leaves. */
@@ -98,8 +98,8 @@ export class Issuer {
 
     const create = (order: Order): AddressRow => {
       const kind = order.kind ?? this.settings.addressKind;
-      this.#refuseIfUnsafe(kind, installation.hold);
-      const pool = kind === "forwarder" ? installation.pool : null;
+      this.#refuseIfUnsafe(kind, installation);
+      const pool = kind === "forwarder" ? this.settings.pool : null;
       for (; index <= MAX_INDEX; index++) {
         const keyAddress = this.keyring.addressAt(index);
         const address = pool ? forwarderAddress(pool, keyAddress) : keyAddress;
@@ -139,7 +139,7 @@ export class Issuer {
     return answers;
   }
 
-  #refuseIfUnsafe(kind: AddressKind, hold: string | null): void {
+  #refuseIfUnsafe(kind: AddressKind, { hold, pool }: InstallationRow): void {
     if (hold) {
       throw new Refusal(
         503,
@@ -153,6 +153,9 @@ export class Issuer {
         "not_ready",
         "The check for used addresses has not passed yet: it needs the node.",
       );
+    }
+    if (kind === "forwarder" && pool !== this.settings.pool) {
+      throw new Refusal(503, "not_ready", "The pool has changed. Restart with the new POOL_ADDRESS.");
     }
     if (kind === "forwarder" && !this.#clearance.forwardersPossible) {
       throw new Refusal(

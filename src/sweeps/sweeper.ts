@@ -63,7 +63,10 @@ export class Sweeper {
         );
       return jobs.length === SWEEPS_PER_ROUND;
     }
-    this.#sender ??= new Sender({ ...this.parts, signer, chainId: (await readInstallation(db)).chain_id });
+    const { chain_id: chainId, pool } = await readInstallation(db);
+    // The pool comes from our own settings, or whoever can write to the database could redirect every sweep.
+    if (pool !== this.parts.settings.pool) return false;
+    this.#sender ??= new Sender({ ...this.parts, signer, chainId });
     const sender = this.#sender;
 
     if (this.#tendedAt !== head.hash) {
@@ -203,7 +206,7 @@ export class Sweeper {
       minimums,
       meter: this.#meter,
       limits: settings,
-      pool: (await readInstallation(db)).pool,
+      pool: settings.pool,
       open: await openTransactions(db),
       funds: await readFunds(
         db,

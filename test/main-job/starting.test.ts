@@ -1,10 +1,11 @@
 import { HDNodeWallet, Mnemonic, parseEther, randomBytes } from "ethers";
 import { expect, test } from "vitest";
 import { forwarderAddress } from "../../src/experimental/forwarder-address.js";
+import { openStore } from "../../src/store/store.js";
 import { randomAddress, startChain } from "../support/chain.js";
 import { runCommand } from "../support/command.js";
 import { temporaryDatabase } from "../support/database.js";
-import { mineUntilSwept, startWorld } from "../support/driving.js";
+import { mineUntil, mineUntilSwept, startWorld } from "../support/driving.js";
 import { type Env, settingsFor, startService, walletOf } from "../support/service.js";
 import { waitFor } from "../support/wait.js";
 
@@ -105,4 +106,20 @@ test("a key with a past is refused until START_INDEX passes it", async () => {
   const other = await settingsFor(chain);
   await chain.rpc("anvil_setNonce", walletOf(other, "gas-tank").address, "0x1");
   await refused(other, "gas tank");
+});
+
+test("another pool in the database redirects no sweep and no forwarder", async () => {
+  const { chain, env, service } = await startWorld();
+  const address = await service.newAddress();
+  const store = await openStore(env.DATABASE_URL);
+  const pool = randomAddress().toLowerCase() as `0x${string}`;
+  await store.write((db) => db.updateTable("installation").set({ pool }).execute());
+  await store.close();
+
+  await chain.pay(address, parseEther("1"));
+  await mineUntil(chain, service, async () => (await service.deposits())[0]?.status === "SUCCESS");
+  await service.request("POST", "/collect", { address });
+  expect(await chain.provider.getTransactionCount(address, "pending")).toBe(0);
+  await expect(service.newAddress({ kind: "forwarder" })).rejects.toThrow("503");
+  expect((await service.request("GET", "/readyz")).text).toContain("pool changed");
 });
