@@ -1,17 +1,8 @@
 import type { Logger } from "pino";
 import type { BlockId } from "../chain/blocks.js";
-import { groupBy } from "../collections.js";
 import { confirmDeposits, failDepositsAfter, idsOf, recordDeposits } from "../deposits/lifecycle.js";
 import { revise } from "../deposits/revise.js";
-import {
-  type Entry,
-  type Holding,
-  holdingKey,
-  lackedBy,
-  post,
-  readBalances,
-  unpostAfter,
-} from "../ledger/journal.js";
+import { type Holding, lackedBy, overdraftsBy, post, unpostAfter } from "../ledger/journal.js";
 import { entryId, type Movements, type Wallet } from "../ledger/movements.js";
 import { rewindTransactions } from "../sender/transactions.js";
 import type { Db } from "../store/schema.js";
@@ -42,7 +33,7 @@ export class Bookkeeper {
       ...(reading.traced ? {} : { untraced_number: number }),
     });
     await this.#post(reading.header, reading);
-    await this.#coverOverdrafts(reading.header, reading.entries);
+    await this.#coverOverdrafts(reading.header, reading);
     await this.#settle(reading.header, reading);
   }
 
@@ -147,20 +138,15 @@ export class Bookkeeper {
   }
 
   /** What left an address had arrived there, even if no block showed it. */
-  async #coverOverdrafts(block: BlockId, entries: readonly Entry[]): Promise<void> {
+  async #coverOverdrafts(block: BlockId, { credits, entries }: Movements): Promise<void> {
     if (entries.length === 0) return;
-    const balances = await readBalances(
-      this.db,
-      entries.map(({ address }) => address),
-    );
-    for (const [holding] of groupBy(entries, holdingKey).values()) {
-      const { amount } = balances(holding);
-      if (amount < 0n && this.wallet.listed.has(holding.asset)) await this.infer(block, holding, -amount);
+    for (const { holding, amount } of await overdraftsBy(this.db, [...credits, ...entries])) {
+      if (this.wallet.listed.has(holding.asset)) await this.infer(block, holding, amount);
     }
   }
 
-  async #settle(block: BlockId, { entries, sent }: Movements): Promise<void> {
-    await settleSweeps(this.db, block.number, entries, sent);
+  async #settle(block: BlockId, { credits, entries, sent }: Movements): Promise<void> {
+    await settleSweeps(this.db, block.number, [...credits, ...entries], sent);
     if (entries.length > 0)
       await wakeSweeps(
         this.db,
