@@ -2,8 +2,8 @@ import { readdirSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import type { Abi, Hex } from "viem";
 
-export type Sources = Record<string, { content: string }>;
-export type Compiled = Record<string, { abi: Abi; bytecode: Hex }>;
+type Sources = Record<string, { content: string }>;
+type Compiled = Record<string, { abi: Abi; bytecode: Hex }>;
 
 interface CompilerOutput {
   errors?: { severity: string; formattedMessage: string }[];

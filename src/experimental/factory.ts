@@ -17,7 +17,7 @@ interface Call {
   readonly data: Hex;
 }
 
-export interface Flushed {
+interface Flushed {
   readonly forwarder: Address;
   readonly asset: Asset;
   readonly amount: bigint;

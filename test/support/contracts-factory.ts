@@ -5,7 +5,7 @@ import type { Address, Hex } from "../../src/primitives.js";
 import type { TestChain } from "./chain.js";
 import { connect, deploy } from "./contracts.js";
 
-export const FACTORY_ABI = [
+const FACTORY_ABI = [
   "function flush(address asset, bytes32[] salts) returns (uint256[])",
   "function flushAlone(address token, bytes32 salt) returns (uint256)",
   "function flushInBatch(address token, bytes32 salt) returns (uint256)",

@@ -4,6 +4,7 @@ import { startChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";
 import { caughtUp, mineUntil, mineUntilSwept } from "../support/driving.js";
 import { W } from "../support/http-client.js";
+import { startService } from "../support/service.js";
 import { waitFor } from "../support/wait.js";
 import { ETH, expectExactBooks, minedTransactions, startTokenService } from "./world.js";
 
@@ -40,6 +41,21 @@ test("the log of an ERC-721 that was listed by mistake is not read as an amount"
   await caughtUp(chain, service);
 
   expect(await service.deposits({ status: "PENDING" })).toEqual([]);
+});
+
+test("tokens that arrived before they were listed are found by a balance check, and swept", async () => {
+  const chain = await startChain();
+  const token = await deploy(chain, "Token", "USD", 0);
+  const { service: before, env, pool } = await startTokenService(chain, []);
+  await token.mint(await before.newAddress(), 5n);
+  await caughtUp(chain, before);
+  await before.stop();
+
+  const service = await startService({ ...env, TOKENS: `${token.address}:1` });
+
+  expect(await mineUntilSwept(chain, service, 1)).toMatchObject([{ source: "balance", amount: "5" }]);
+  expect(await token.balanceOf(pool)).toBe(5n);
+  await expectExactBooks(chain, service, [token]);
 });
 
 test("a sweep is a top-up and a plain transfer, and the top-up is neither credited nor swept", async () => {
