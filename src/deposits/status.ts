@@ -1,6 +1,7 @@
 import { checksummed } from "../eip55.js";
 import { Refusal } from "../errors.js";
 import { type Address, type Asset, type Hex, NATIVE } from "../primitives.js";
+import { compiledOnce } from "../store/compiled-once.js";
 import type { Db } from "../store/schema.js";
 import { confirmationsAt, readProgress } from "../store/state.js";
 import type { SweepRow } from "../store/tables/ledger.js";
@@ -42,12 +43,8 @@ async function sentHash(
   return newest?.hash ?? "";
 }
 
-export async function transactionStatus(
-  db: Db,
-  hash: Hex,
-  pick: { address?: Address | undefined; asset?: Asset | undefined },
-): Promise<TransactionStatus> {
-  const rows = await db
+const depositsIn = compiledOnce((db, hash: Hex) =>
+  db
     .selectFrom("deposits")
     .leftJoin("sweeps", "sweeps.id", "deposits.sweep_id")
     .select((eb) => [
@@ -61,8 +58,15 @@ export async function transactionStatus(
       "sweeps.transaction_id",
       eb.selectFrom("progress").select("scanned_number").$asScalar().$notNull().as("scanned"),
     ])
-    .where("deposits.hash", "=", hash)
-    .execute();
+    .where("deposits.hash", "=", hash),
+);
+
+export async function transactionStatus(
+  db: Db,
+  hash: Hex,
+  pick: { address?: Address | undefined; asset?: Asset | undefined },
+): Promise<TransactionStatus> {
+  const rows = await depositsIn(db, hash);
   const matching = rows.filter(
     ({ status, address, asset }) =>
       status !== "FAILED" && address === (pick.address ?? address) && asset === (pick.asset ?? asset),

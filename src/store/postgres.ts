@@ -1,13 +1,42 @@
-import { type BinaryOperationNode, type Dialect, PostgresDialect, PostgresQueryCompiler, sql } from "kysely";
-import pg from "pg";
-import type { Db } from "./schema.js";
+import {
+  type BinaryOperationNode,
+  CompiledQuery,
+  type Dialect,
+  PostgresDialect,
+  PostgresDriver,
+  PostgresQueryCompiler,
+  type TransactionSettings,
+} from "kysely";
+import { postgresPool } from "./postgres-pool.js";
+import { codeOf, timedOut } from "./unavailable.js";
 import { listedValues } from "./value-lists.js";
 
 /** "deposit" in ASCII. Advisory locks are scoped to one database. */
 const WRITE_LOCK = "28429436511316340";
 
-/** The server ends a paused process's transaction after this long, which frees the write lock. */
-const IDLE_TRANSACTION_MS = 4_000;
+/** A writer that is silent this long is taken for paused, and loses its transaction and the write lock. */
+const SILENT_WRITER_MS = 4_000;
+const LOCK_TIMEOUT_MS = 6_000;
+const LOCK_NOT_AVAILABLE = "55P03";
+
+/**
+ * Makes the transaction the only writer until it ends, as in SQLite. The server's defaults are not trusted:
+ * a stricter isolation level would read from before the lock, and a commit that is not synced can be lost.
+ */
+const BEGIN_WRITE = CompiledQuery.raw(`
+  start transaction isolation level read committed;
+  set local idle_in_transaction_session_timeout = ${SILENT_WRITER_MS};
+  set local lock_timeout = ${LOCK_TIMEOUT_MS};
+  select set_config('synchronous_commit', 'on', true) where current_setting('synchronous_commit') = 'off';
+  select pg_advisory_xact_lock(${WRITE_LOCK})`);
+
+/** The server's own time-out misses a writer that was paused halfway through a query or its answer. */
+const END_SILENT_WRITER = CompiledQuery.raw(`
+  select pg_terminate_backend(pid)
+  from pg_locks join pg_stat_activity using (pid)
+  where locktype = 'advisory' and granted and (classid::bigint << 32) + objid::bigint = ${WRITE_LOCK}
+    and datname = current_database() and wait_event_type = 'Client'
+    and state_change < now() - interval '${SILENT_WRITER_MS} ms'`);
 
 class Compiler extends PostgresQueryCompiler {
   protected override visitBinaryOperation(node: BinaryOperationNode): void {
@@ -23,27 +52,31 @@ class Compiler extends PostgresQueryCompiler {
   }
 }
 
-export function postgresDialect(url: string): Dialect {
-  // No bigint column holds an amount, so each fits a number.
-  const types = new pg.TypeOverrides();
-  types.setTypeParser(pg.types.builtins.INT8, Number);
-  const pool = new pg.Pool({ connectionString: url, types, max: 10, connectionTimeoutMillis: 5_000 });
-  // A broken connection fails the query that uses it. Without listeners it would end the process.
-  pool.on("error", () => {});
-  pool.on("connect", (client) => client.on("error", () => {}));
-  const standard = new PostgresDialect({ pool });
+class Driver extends PostgresDriver {
+  override async beginTransaction(
+    connection: Parameters<PostgresDriver["rollbackTransaction"]>[0],
+    settings: TransactionSettings,
+  ): Promise<void> {
+    if (settings.accessMode === "read only") return super.beginTransaction(connection, settings);
+    try {
+      await connection.executeQuery(BEGIN_WRITE);
+    } catch (error) {
+      // Kysely does not roll back a transaction that failed to begin.
+      await this.rollbackTransaction(connection);
+      if (codeOf(error) !== LOCK_NOT_AVAILABLE) throw error;
+      await connection.executeQuery(END_SILENT_WRITER);
+      throw timedOut("another process holds the write lock");
+    }
+  }
+}
+
+export function postgresDialect(url: string, queryTimeoutMs?: number): Dialect {
+  const config = { pool: postgresPool(url, queryTimeoutMs) };
+  const standard = new PostgresDialect(config);
   return {
-    createDriver: () => standard.createDriver(),
+    createDriver: () => new Driver(config),
     createQueryCompiler: () => new Compiler(),
     createAdapter: () => standard.createAdapter(),
     createIntrospector: (db) => standard.createIntrospector(db),
   };
-}
-
-/** Makes the transaction the only writer until it ends, as in SQLite. */
-export async function takeWriteLock(db: Db): Promise<void> {
-  await sql
-    .raw(`set local idle_in_transaction_session_timeout = ${IDLE_TRANSACTION_MS};
-      select pg_advisory_xact_lock(${WRITE_LOCK})`)
-    .execute(db);
 }

@@ -3,15 +3,15 @@ import { dirname } from "node:path";
 import Database from "better-sqlite3";
 import {
   type BinaryOperationNode,
-  CompiledQuery,
   type DatabaseConnection,
   type Dialect,
+  type SqliteDatabase,
   SqliteDialect,
-  type SqliteDialectConfig,
   SqliteDriver,
   SqliteQueryCompiler,
   type TransactionSettings,
 } from "kysely";
+import { codeOf, DatabaseUnavailable } from "./unavailable.js";
 import { listedValues } from "./value-lists.js";
 
 const BUSY_TIMEOUT_MS = 10_000;
@@ -32,29 +32,28 @@ class Compiler extends SqliteQueryCompiler {
 }
 
 class Driver extends SqliteDriver {
-  /** A writer takes the lock at once: a deferred one would fail, not wait, beside another process. */
+  readonly #database: Database.Database;
+
+  constructor(database: Database.Database) {
+    super({ database: withStatementCache(database) });
+    this.#database = database;
+  }
+
+  /** A writer takes the lock at once, or fails at once: `WriteQueue` does the waiting. */
   override async beginTransaction(
     connection: DatabaseConnection,
     settings?: TransactionSettings,
   ): Promise<void> {
-    const mode = settings?.accessMode === "read only" ? "deferred" : "immediate";
-    await connection.executeQuery(CompiledQuery.raw(`begin ${mode}`));
+    if (settings?.accessMode === "read only") return super.beginTransaction(connection);
+    try {
+      this.#database.exec("pragma busy_timeout = 0; begin immediate");
+    } finally {
+      this.#database.exec(`pragma busy_timeout = ${BUSY_TIMEOUT_MS}`);
+    }
   }
 }
 
-function openForWriting(path: string): Database.Database {
-  mkdirSync(dirname(path), { recursive: true });
-  const database = new Database(path, { timeout: BUSY_TIMEOUT_MS });
-  database.pragma("journal_mode = WAL");
-  // Anything less can lose the last commits, and so an address that was handed out, in a power cut.
-  database.pragma("synchronous = FULL");
-  return database;
-}
-
-function openFile(path: string, readOnly: boolean): SqliteDialectConfig["database"] {
-  const database = readOnly
-    ? new Database(path, { timeout: BUSY_TIMEOUT_MS, readonly: true, fileMustExist: true })
-    : openForWriting(path);
+function withStatementCache(database: Database.Database): SqliteDatabase {
   const statements = new Map<string, Database.Statement>();
   return {
     close: () => database.close(),
@@ -67,11 +66,27 @@ function openFile(path: string, readOnly: boolean): SqliteDialectConfig["databas
   };
 }
 
+function openForWriting(path: string): Database.Database {
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+  } catch (error) {
+    // Node's own message quotes the path.
+    throw new DatabaseUnavailable(`its folder cannot be made (${codeOf(error)})`, codeOf(error));
+  }
+  const database = new Database(path, { timeout: BUSY_TIMEOUT_MS });
+  database.pragma("journal_mode = WAL");
+  // Anything less can lose the last commits, and so an address that was handed out, in a power cut.
+  database.pragma("synchronous = FULL");
+  return database;
+}
+
 export function sqliteDialect(path: string, { readOnly = false } = {}): Dialect {
-  const config = { database: openFile(path, readOnly) };
-  const standard = new SqliteDialect(config);
+  const database = readOnly
+    ? new Database(path, { timeout: BUSY_TIMEOUT_MS, readonly: true, fileMustExist: true })
+    : openForWriting(path);
+  const standard = new SqliteDialect({ database });
   return {
-    createDriver: () => new Driver(config),
+    createDriver: () => new Driver(database),
     createQueryCompiler: () => new Compiler(),
     createAdapter: () => standard.createAdapter(),
     createIntrospector: (db) => standard.createIntrospector(db),

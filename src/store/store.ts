@@ -1,8 +1,9 @@
 import { Kysely } from "kysely";
 import { migrate } from "./migrate.js";
-import { postgresDialect, takeWriteLock } from "./postgres.js";
+import { postgresDialect } from "./postgres.js";
 import type { Db, Schema } from "./schema.js";
 import { sqliteDialect } from "./sqlite.js";
+import { WriteQueue } from "./write-queue.js";
 
 /**
  * Runs `work` in one durable transaction, as the database's only writer. So what it reads stays true
@@ -26,19 +27,19 @@ export function engineOf(url: string): Store["engine"] {
 }
 
 /** Opens the database, making it if need be, and brings it to this release's format. */
-export async function openStore(url: string): Promise<Store> {
+export async function openStore(
+  url: string,
+  { queryTimeoutMs }: { queryTimeoutMs?: number } = {},
+): Promise<Store> {
   const engine = engineOf(url);
   const db = new Kysely<Schema>({
-    dialect: engine === "postgres" ? postgresDialect(url) : sqliteDialect(url),
+    dialect: engine === "postgres" ? postgresDialect(url, queryTimeoutMs) : sqliteDialect(url),
   });
+  const writes = new WriteQueue(db);
   const store: Store = {
     engine,
     db,
-    write: (work) =>
-      db.transaction().execute(async (transaction) => {
-        if (engine === "postgres") await takeWriteLock(transaction);
-        return work(transaction);
-      }),
+    write: (work) => writes.write(work),
     snapshot: (work) =>
       db.transaction().setIsolationLevel("repeatable read").setAccessMode("read only").execute(work),
     close: () => db.destroy(),
