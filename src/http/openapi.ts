@@ -1,7 +1,9 @@
 import { createRequire } from "node:module";
 import swagger, { type SwaggerTransform, type SwaggerTransformObject } from "@fastify/swagger";
 import type { FastifyInstance } from "fastify";
+import { type TSchema, Type } from "typebox";
 import { Failure } from "./envelope.js";
+import { Content } from "./schemas/fields.js";
 
 const { version, description } = createRequire(import.meta.url)("../../package.json");
 
@@ -28,7 +30,10 @@ const describeRoute: SwaggerTransform = ({ schema = {}, url, route }) => {
   const isOpen = access === "open" || access === "unlimited";
   const security = isOpen ? [] : Object.keys(SECURITY_SCHEMES).map((name) => ({ [name]: [] }));
   const response = { ...(schema.response ?? {}), default: Failure };
-  return { url, schema: { ...schema, security, response, ...(!isOpen && { "x-scope": access }) } };
+  const body = schema.consumes?.includes("text/plain")
+    ? Content({ "application/json": schema.body as TSchema, "text/plain": Type.String() })
+    : schema.body;
+  return { url, schema: { ...schema, body, security, response, ...(!isOpen && { "x-scope": access }) } };
 };
 
 /** Moves each schema that has a title into `named`, and leaves a reference in its place. */
