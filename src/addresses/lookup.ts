@@ -57,10 +57,11 @@ export async function addressViews(db: Db, rows: readonly AddressRow[]): Promise
 
 export async function listAddresses(
   db: Db,
-  filter: { reference?: string | undefined },
+  filter: { address?: Address | undefined; reference?: string | undefined },
   page: PageRequest,
 ): Promise<Page<AddressView>> {
   let query = db.selectFrom("addresses").selectAll();
+  if (filter.address) query = query.where("address", "=", filter.address);
   if (filter.reference !== undefined) query = query.where("reference", "=", filter.reference);
   const { items, next } = await readPage(query, "seq", page);
   return { items: await addressViews(db, items), next };

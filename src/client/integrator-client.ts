@@ -31,7 +31,7 @@ export class IntegratorClient {
     return this.#get(`${WALLET}/addresses/${part(address)}`);
   }
 
-  addresses(filter?: Api.Paging & { reference?: string }): Api.List<Api.DepositAddress> {
+  addresses(filter?: Api.Paging & { address?: string; reference?: string }): Api.List<Api.DepositAddress> {
     return this.#list(`${WALLET}/addresses`, filter);
   }
 

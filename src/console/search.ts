@@ -1,5 +1,4 @@
 import type { IntegratorClient } from "../client/integrator-client.js";
-import { ApiError } from "../client/transport.js";
 import type { Deposit, DepositAddress, Sweep } from "../client/types.js";
 
 export const MAX_MATCHES = 100;
@@ -25,15 +24,6 @@ export function addressIn(text: string): string | undefined {
   return hexIn(text, 40);
 }
 
-async function ownAddress(api: IntegratorClient, address: string): Promise<DepositAddress[]> {
-  try {
-    return [await api.address(address)];
-  } catch (error) {
-    if (error instanceof ApiError && error.statusCode === 404) return [];
-    throw error;
-  }
-}
-
 /** A reference can look like anything, so it is always tried too. */
 export async function search(api: IntegratorClient, text: string): Promise<Matches> {
   const [hash, address] = [hashIn(text), addressIn(text)];
@@ -41,11 +31,11 @@ export async function search(api: IntegratorClient, text: string): Promise<Match
     hash ? api.deposits({ hash, limit: MAX_MATCHES }).page() : undefined,
     hash ? api.sweeps({ hash, limit: MAX_MATCHES }).page() : undefined,
     api.addresses({ reference: text }).page(),
-    address ? ownAddress(api, address) : [],
+    address ? api.addresses({ address }).page() : undefined,
   ]);
   return {
     deposits: deposits?.items ?? [],
     sweeps: sweeps?.items ?? [],
-    addresses: [...own.filter(({ reference }) => reference !== text), ...referenced.items],
+    addresses: [...(own?.items.filter(({ reference }) => reference !== text) ?? []), ...referenced.items],
   };
 }

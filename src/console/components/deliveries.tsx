@@ -17,7 +17,7 @@ export function Deliveries({ event: { id, event, deliveries, queued }, webhooks 
     <section class="deliveries" aria-label={`Webhook ${event}`}>
       <header>
         <span class="faint">
-          Webhook <code>{event}</code>
+          Webhook <code class="chip">{event}</code>
         </span>
         {webhooks.length > 0 && <ResendButton eventId={id} />}
       </header>

@@ -55,9 +55,10 @@ function AddressDetails({ address, paymentUri, ...details }: DepositAddress): VN
 
 export function AddressScreen({ address }: { address: string }): VNode {
   const live = useLive(({ api }) => api.address(address));
-  const holdsFunds = live.data?.balances.some(({ amountRaw }) => amountRaw !== "0");
+  // Not the balances: gas left over from a token's sweep is nothing to sweep.
+  const waiting = useLive(({ api }) => api.sweeps({ address, status: "WAITING", limit: 1 }).page());
   return (
-    <Page title="Address" actions={holdsFunds && <SweepButton address={address} />}>
+    <Page title="Address" actions={waiting.data?.items[0] && <SweepButton address={address} />}>
       <Loaded live={live}>{(data) => <AddressDetails {...data} />}</Loaded>
     </Page>
   );

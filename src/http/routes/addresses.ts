@@ -2,9 +2,9 @@ import { Type } from "typebox";
 import { type AddressView, addressViews, listAddresses } from "../../addresses/lookup.js";
 import type { AddressRow } from "../../store/tables/ledger.js";
 import { Envelope, found, PageOf, page, success } from "../envelope.js";
-import { ownAddress, parseMetadata, parsePaging } from "../inputs.js";
+import { ownAddress, parseFilters, parseMetadata, parsePaging } from "../inputs.js";
 import { type Routes, WALLET } from "../parts.js";
-import { ByAddress, Exactly, LABELS, PAGING, Reference } from "../schemas/fields.js";
+import { ByAddress, Exactly, FILTERS, LABELS, PAGING, Reference } from "../schemas/fields.js";
 import { AddressKind, DepositAddress } from "../schemas/resources.js";
 
 const tags = ["Addresses"];
@@ -47,11 +47,14 @@ export const addressRoutes: Routes = async (app, parts) => {
       schema: {
         tags,
         summary: "List addresses",
-        querystring: Exactly({ reference: Type.Optional(Reference), ...PAGING }),
+        querystring: Exactly({ address: FILTERS.address, reference: Type.Optional(Reference), ...PAGING }),
         response: { 200: PageOf(DepositAddress) },
       },
     },
-    async ({ query }) => page("Addresses", await listAddresses(store.db, query, parsePaging(query))),
+    async ({ query }) => {
+      const filter = { ...parseFilters(query), reference: query.reference };
+      return page("Addresses", await listAddresses(store.db, filter, parsePaging(query)));
+    },
   );
 
   app.get(
