@@ -29,10 +29,12 @@ const FIRST_CHECK_MS = 5_000;
 const CHECK_AGAIN_MS = 1_000;
 /** How long requests, and then the worker's step, may take to end before their connections are cut. */
 const GRACE_MS = 4_000;
+/** No query of the service is slow, so a PostgreSQL that is silent this long has been lost. */
+const QUERY_TIMEOUT_MS = 10_000;
 
 /** Wires the parts together, and serves until `stop`. It rejects where the service must not run. */
 export async function serve(options: ServiceOptions, stop: AbortSignal): Promise<void> {
-  const store = await openStore(options.settings.databaseUrl.reveal());
+  const store = await openStore(options.settings.databaseUrl.reveal(), { queryTimeoutMs: QUERY_TIMEOUT_MS });
   try {
     await serveFrom(store, options, stop);
   } finally {
