@@ -14,6 +14,6 @@ export function compiledOnce<Value extends string, Row>(
         throw new Error("The value must be the query's only parameter");
       compiled.set(db, query);
     }
-    return (await db.executeQuery({ ...query, parameters: [value] })).rows;
+    return (await db.executeQuery<Row>({ ...query, parameters: [value] })).rows;
   };
 }
