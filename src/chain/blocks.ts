@@ -23,6 +23,7 @@ export interface Transaction {
   /** Unchecked until the transaction turns out to be ours: other chains' own types lack or abuse them. */
   readonly nonce: unknown;
   readonly input: unknown;
+  readonly gasPrice: unknown;
 }
 
 export interface Withdrawal {
@@ -62,7 +63,7 @@ export function parseBlock(answer: unknown, expected: Partial<BlockId> = {}): Bl
   const header = parseHeader(answer, expected);
   const fields = asFields(answer, "block");
   const transactions = asList(fields.transactions, "transactions").map((item): Transaction => {
-    const { hash, blockHash, from, to, value, nonce, input } = asFields(item, "transaction");
+    const { hash, blockHash, from, to, value, nonce, input, gasPrice } = asFields(item, "transaction");
     if (blockHash && asHash(blockHash) !== header.hash)
       throw new BadAnswer("a transaction is from another block");
     return {
@@ -72,6 +73,7 @@ export function parseBlock(answer: unknown, expected: Partial<BlockId> = {}): Bl
       value: optional(value, asAmount) ?? 0n,
       nonce,
       input,
+      gasPrice,
     };
   });
   if (

@@ -25,7 +25,7 @@ const MEANINGS = [
     "unsupported",
     /method.*(not (found|supported|allowed|available|enabled)|does not exist)|unsupported|not whitelisted|not available on/,
   ],
-  ["known", /already ?known|known transaction|already imported|same hash/],
+  ["known", /already ?known|\bknown transaction|already imported|same hash/],
   ["nonce_used", /nonce too low|oldnonce/],
   ["underpriced", /underpriced|could not replace|price below|less than block base fee|fee ?too ?low/],
   ["insufficient_funds", /insufficient ?funds|upfront cost exceeds/],

@@ -16,6 +16,9 @@ export type Step<Contents> =
   | { readonly kind: "block"; readonly contents: Contents }
   | { readonly kind: "reorg"; readonly ancestor: BlockId };
 
+/** A shorter chain whose head is older than this is what a frozen node last saw. One that has won keeps growing. */
+const LIVE_HEAD_SECONDS = 120;
+
 /** Reads blocks `first` to `last` several at a time, and yields them in order. */
 export async function* readAhead<Contents>(
   first: number,
@@ -43,6 +46,8 @@ export async function* readAhead<Contents>(
 
 /** Walks parent hashes back from a block that is not on the followed chain. */
 async function findAncestor(node: Node, followed: Followed, stranger: Header): Promise<BlockId> {
+  // A URL that has come to lead to another chain would look like a reorg of everything.
+  node.doubtChain();
   let child = stranger;
   while (child.number > followed.firstNumber) {
     const ours = await followed.hashAt(child.number - 1);
@@ -68,7 +73,9 @@ export async function* follow<Contents extends { header: Header }>(
   if (head.number <= followed.tip.number) {
     // A head that is one of our own blocks means a lagging node. Only a different block shows a fork.
     const ours = await followed.hashAt(head.number);
-    if (ours && ours !== head.hash)
+    const frozen =
+      head.number < followed.tip.number && Date.now() / 1000 - head.timestamp > LIVE_HEAD_SECONDS;
+    if (ours && ours !== head.hash && !frozen)
       yield { kind: "reorg", ancestor: await findAncestor(node, followed, head) };
     return;
   }

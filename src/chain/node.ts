@@ -76,10 +76,17 @@ export class Node {
     this.#chainId = chainId;
   }
 
+  /** Has each node say again which chain it is on, before it is asked anything else. */
+  doubtChain(): void {
+    for (const endpoint of this.#endpoints) endpoint.chainCheck = undefined;
+  }
+
   ask<Answer>(question: Question<Answer>): Promise<Answer> {
-    return this.#rounds(this.#endpoints, async (endpoint) => {
+    const endpoints = this.#endpoints;
+    return this.#rounds(endpoints, async (endpoint) => {
       const answer = await this.#askChecked(endpoint, question);
-      this.#prefer(endpoint);
+      // A late answer from a node that has since been left must not bring it back.
+      if (endpoints === this.#endpoints) this.#prefer(endpoint);
       return answer;
     });
   }

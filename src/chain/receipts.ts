@@ -12,8 +12,8 @@ import {
   optional,
 } from "./answers.js";
 import type { Block, BlockId } from "./blocks.js";
-import { BadAnswer, undefinedIf } from "./errors.js";
-import { NODE_CONCURRENCY, type Node } from "./node.js";
+import { BadAnswer, means, NodeFault } from "./errors.js";
+import { keepFault, NODE_CONCURRENCY, type Node } from "./node.js";
 
 export interface Log {
   readonly address: Address;
@@ -56,7 +56,8 @@ export function parseReceipt(answer: unknown): Receipt {
     const { address, topics, data } = asFields(item, "log");
     return { address: asAddress(address), topics: asList(topics, "topics").map(asHash), data: asData(data) };
   });
-  if (logs.length === 0 && /[1-9a-f]/i.test(String(fields.logsBloom ?? ""))) {
+  // Some chains fill every bloom with ones, which says nothing.
+  if (logs.length === 0 && !/^(0x(0*|f*))?$/i.test(String(fields.logsBloom ?? ""))) {
     throw new BadAnswer("a receipt's logs are missing");
   }
   return {
@@ -82,9 +83,18 @@ export function findReceipt(node: Node, hash: Hex): Promise<Receipt | undefined>
   });
 }
 
-function checked(receipts: Receipt[], block: BlockId, hashes: readonly Hex[]): Receipts {
-  const byHash = new Map(receipts.map((receipt) => [receipt.hash, receipt]));
-  if (hashes.some((hash) => byHash.get(hash)?.block.hash !== block.hash)) {
+function parseReceipts(answers: readonly unknown[], block: Block, hashes: readonly Hex[]): Receipts {
+  const byHash = new Map<Hex, Receipt>();
+  for (const answer of answers) {
+    const fields = asFields(answer, "receipt");
+    // Nodes from before EIP-1559 give the price only with the transaction.
+    const effectiveGasPrice =
+      fields.effectiveGasPrice ??
+      block.transactions.find(({ hash }) => hash === fields.transactionHash)?.gasPrice;
+    const receipt = parseReceipt({ ...fields, effectiveGasPrice });
+    byHash.set(receipt.hash, receipt);
+  }
+  if (hashes.some((hash) => byHash.get(hash)?.block.hash !== block.header.hash)) {
     throw new BadAnswer("a receipt is missing, or from another block");
   }
   return byHash;
@@ -94,23 +104,25 @@ function checked(receipts: Receipt[], block: BlockId, hashes: readonly Hex[]): R
  * At least the receipts of `hashes`. Logs are read from receipts, never with `eth_getLogs`: a list of
  * logs that was cut short looks whole, while a missing receipt shows.
  */
-export async function getReceipts(node: Node, { header }: Block, hashes: readonly Hex[]): Promise<Receipts> {
+export async function getReceipts(node: Node, block: Block, hashes: readonly Hex[]): Promise<Receipts> {
   if (hashes.length > FEW_RECEIPTS) {
     const all = await node
       .ask({
         method: "eth_getBlockReceipts",
-        params: [header.hash],
-        read: (answer) => checked(asList(answer, "receipts").map(parseReceipt), header, hashes),
+        params: [block.header.hash],
+        read: (answer) => parseReceipts(asList(answer, "receipts"), block, hashes),
         patience: 3,
       })
-      .catch(undefinedIf("unsupported", "unknown"));
-    if (all) return all;
+      .catch(keepFault);
+    if (!(all instanceof NodeFault)) return all;
+    // A list that is refused, cut or too slow may stay so for good. Only a rate limit gets worse with more calls.
+    if (means(all, "throttled")) throw all;
   }
   const singles = await mapLimited(hashes, NODE_CONCURRENCY, (hash) =>
     node.ask({
       method: "eth_getTransactionReceipt",
       params: [hash],
-      read: (answer) => checked([parseReceipt(answer)], header, [hash]),
+      read: (answer) => parseReceipts([answer], block, [hash]),
     }),
   );
   return new Map(singles.flatMap((single) => [...single]));
