@@ -1,7 +1,7 @@
 import { once } from "node:events";
-import { createServer, type ServerResponse } from "node:http";
+import { createServer, request, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
-import { text } from "node:stream/consumers";
+import { json, text } from "node:stream/consumers";
 import { toQuantity } from "ethers";
 import { onTestFinished } from "vitest";
 
@@ -40,13 +40,14 @@ export const httpError = (status: number, body = `<html><h1>${status}</h1></html
 export const brokenConnection = new Failure("broken connection", (response) => response.destroy());
 export const silence = new Failure("silence", () => {});
 
+/** Not with `fetch`, which costs several times as much per call. */
 async function askNode(url: string, call: Call) {
-  const response = await fetch(url, {
-    method: "POST",
-    headers: { "content-type": "application/json" },
-    body: JSON.stringify({ jsonrpc: "2.0", id: 1, ...call }),
+  const { result, error }: Json = await new Promise((resolve, reject) => {
+    const options = { method: "POST", headers: { "content-type": "application/json" } };
+    request(url, options, (response) => json(response).then(resolve, reject))
+      .on("error", reject)
+      .end(JSON.stringify({ jsonrpc: "2.0", id: 1, ...call }));
   }).catch(() => Promise.reject(brokenConnection));
-  const { result, error }: Json = await response.json().catch(() => Promise.reject(brokenConnection));
   if (error) throw rpcError(error.message, error.code);
   return result;
 }
@@ -68,8 +69,8 @@ export async function startProxy(
 ) {
   const active = new Set(rules);
   const calls: Call[] = [];
-  const server = createServer(async (request, response) => {
-    const { id, method, params = [] } = JSON.parse(await text(request).catch(() => "{}"));
+  const server = createServer(async (incoming, response) => {
+    const { id, method, params = [] } = JSON.parse(await text(incoming).catch(() => "{}"));
     if (!method) return httpError(400).respond(response, null);
     const call = { method, params };
     calls.push(call);
