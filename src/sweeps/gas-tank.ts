@@ -9,7 +9,7 @@ import { mostFeeOf, type Signed } from "../sender/sender.js";
 import { mostCostOf, type OpenTransaction, priceToBeat } from "../sender/transactions.js";
 import type { Db } from "../store/schema.js";
 import { readProgress, updateProgress } from "../store/state.js";
-import { ceilingFor } from "./policy.js";
+import { ceilingFor, priceLimit } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import type { Round } from "./round.js";
 
@@ -137,7 +137,8 @@ export class GasTank {
   }
 
   #ceiling(usage: Usage, budget: bigint | undefined): bigint {
-    return budget === undefined ? this.round.limits.maxFeeWei : ceilingFor(budget, usage, this.round.limits);
+    const { limits } = this.round;
+    return budget === undefined ? priceLimit(usage, limits) : ceilingFor(budget, usage, limits);
   }
 
   #read(): Promise<TankState> {

@@ -4,7 +4,7 @@ import { type Address, NATIVE } from "../primitives.js";
 import { mostFeeOf, type Signed } from "../sender/sender.js";
 import { type OpenTransaction, priceToBeat } from "../sender/transactions.js";
 import type { GasTank } from "./gas-tank.js";
-import { bid, ceilingFor, feeBudget, tooDear } from "./policy.js";
+import { bid, ceilingFor, feeBudget, priceLimit, tooDear } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import { type Change, type Job, launch, type Round, wait } from "./round.js";
 
@@ -40,7 +40,7 @@ async function draftCoin(
   const { nonce, replaces } = await placeInLine(round, job, repricing);
   const ceiling = ceilingFor(feeBudget(job, gross, limits), usage, limits);
   const price = bid(market, { ceiling, exact: true, replaces }, !repricing);
-  if (!price) return ceiling < limits.maxFeeWei ? "fee_too_high" : "gas_price_too_high";
+  if (!price) return ceiling < priceLimit(usage, limits) ? "fee_too_high" : "gas_price_too_high";
   const value = gross - mostFeeOf({ ...usage, ...price });
   return round.sender.sign(
     { key: job.hd_index, sender: job.address, nonce, to: pool, data: "0x", value, ...usage, ...price },
@@ -63,7 +63,7 @@ async function draftToken(
   if (!usage) return "token_rejects";
   const market = await round.market();
   const { nonce, replaces } = await placeInLine(round, job, repricing);
-  const wanted = bid(market, { ceiling: limits.maxFeeWei, replaces }, !repricing);
+  const wanted = bid(market, { ceiling: priceLimit(usage, limits), replaces }, !repricing);
   if (!wanted) return "gas_price_too_high";
   const { gas } = round.funds({ address: job.address, asset: NATIVE });
   const price = bid(market, { ceiling: ceilingFor(gas, usage, limits), replaces }, !repricing);

@@ -13,6 +13,9 @@ export type Limits = Pick<Settings, "autoSweep" | "maxFeeWei" | "maxFeePercent">
 /** Reverts in a row after which the gas tank pays for no more unless asked. */
 const MAX_TANK_PAID_FAILURES = 5;
 
+/** geth and Besu refuse a transaction that may cost more, and repricing never lowers a price. */
+const NODE_FEE_CAP_WEI = 10n ** 18n;
+
 export interface Funds {
   /** Confirmed, and still there. */
   readonly sweepable: bigint;
@@ -52,9 +55,15 @@ export function feeBudget(
   return min(amount - 1n, share - burned);
 }
 
-/** The highest price per gas at which the whole fee stays within both `budget` and `MAX_FEE_GWEI`. */
-export function ceilingFor(budget: bigint, { gas, extraFeeWei }: Usage, limits: Limits): bigint {
-  return budget < extraFeeWei ? -1n : min(limits.maxFeeWei, (budget - extraFeeWei) / gas);
+/** The highest price per gas that both `MAX_FEE_GWEI` and nodes allow. */
+export function priceLimit({ gas }: Usage, limits: Limits): bigint {
+  return min(limits.maxFeeWei, NODE_FEE_CAP_WEI / gas);
+}
+
+/** As `priceLimit`, with the whole fee within `budget` too. */
+export function ceilingFor(budget: bigint, usage: Usage, limits: Limits): bigint {
+  const { gas, extraFeeWei } = usage;
+  return budget < extraFeeWei ? -1n : min(priceLimit(usage, limits), (budget - extraFeeWei) / gas);
 }
 
 /** Why moving `amount` of coin is too dear at the going price, if it is. */
@@ -65,7 +74,7 @@ export function tooDear(
   market: Market,
   limits: Limits,
 ): WaitingReason | undefined {
-  if (goingPrice(market) > limits.maxFeeWei) return "gas_price_too_high";
+  if (goingPrice(market) > priceLimit(usage, limits)) return "gas_price_too_high";
   const fee = goingPrice(market) * usage.gas + usage.extraFeeWei;
   if (fee >= amount) return "amount_below_fee";
   return fee > feeBudget(sweep, amount, limits) ? "fee_too_high" : undefined;

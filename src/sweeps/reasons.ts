@@ -4,7 +4,8 @@ export const WAITING_REASONS = {
   auto_sweep_off: "AUTO_SWEEP is false. Ask for the sweep.",
   watch_only: "The worker has no private key. Run one with the master key.",
   address_busy: "An earlier transaction for this address has to be mined first.",
-  gas_price_too_high: "Gas costs more than MAX_FEE_GWEI. Wait, or raise the limit.",
+  gas_price_too_high:
+    "Gas costs more than MAX_FEE_GWEI, or the fee would exceed the one coin that nodes allow. Wait, or raise the limit.",
   fee_too_high:
     "The fee would exceed MAX_FEE_PERCENT of the amount. It goes with the next deposit, or when asked for.",
   amount_below_fee:
