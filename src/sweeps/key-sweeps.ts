@@ -94,11 +94,7 @@ async function topUp(
   if (!usage) return { reason: "gas_missing", changes: [] };
   const signed = await tank.sign(request, usage);
   if (typeof signed === "string") return { reason: signed, changes: [] };
-  const changes = [launch(round, signed, [])];
-  // A request buys one top-up for an address that loses its gas, not one after another.
-  if (gasMissing)
-    changes.push((db) => db.updateTable("sweeps").set({ forced: 0 }).where("id", "=", job.id).execute());
-  return { reason: "awaiting_gas", changes };
+  return { reason: "awaiting_gas", changes: [launch(round, signed, [])] };
 }
 
 /** Starts the first of one address's sweeps that can go. The others follow once it is mined. */

@@ -3,7 +3,7 @@ import { groupBy } from "../collections.js";
 import { idsOf } from "../deposits/lifecycle.js";
 import { revise } from "../deposits/revise.js";
 import { type Holding, holdingKey } from "../ledger/journal.js";
-import { type Address, sum } from "../primitives.js";
+import { type Address, NATIVE, sum } from "../primitives.js";
 import { abandon } from "../sender/transactions.js";
 import { nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
@@ -169,4 +169,16 @@ export async function forceSweeps(db: Db, address: Address | null): Promise<void
     .set({ forced: 1, due_block: 0 })
     .where("status", "in", ["WAITING", "PENDING"]);
   await (address ? query.where("address", "=", address) : query).execute();
+}
+
+/** A request buys one top-up for an address that loses its gas, not one after another. */
+export async function unforceTokenSweeps(db: Db, addresses: readonly Address[]): Promise<void> {
+  if (addresses.length === 0) return;
+  await db
+    .updateTable("sweeps")
+    .set({ forced: 0 })
+    .where("address", "in", addresses)
+    .where("status", "in", ["WAITING", "PENDING"])
+    .where("asset", "!=", NATIVE)
+    .execute();
 }

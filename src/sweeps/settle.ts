@@ -14,6 +14,7 @@ import {
   detach,
   failSweep,
   insertSweep,
+  unforceTokenSweeps,
   unminedSweeps,
   updateSweep,
 } from "./lifecycle.js";
@@ -60,6 +61,11 @@ export async function settleSweeps(
   entries: readonly Entry[],
   sent: readonly Sent[],
 ): Promise<void> {
+  const robbed = entries.filter(({ kind, asset }) => kind === "outflow" && asset === NATIVE);
+  await unforceTokenSweeps(
+    db,
+    robbed.map(({ address }) => address),
+  );
   const outcomes = await recordUsedNonces(db, blockNumber, sent);
   const arrivals = arrivalsIn(entries);
   if (outcomes.length + arrivals.length === 0) return;
