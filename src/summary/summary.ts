@@ -74,10 +74,11 @@ async function sumByAsset(db: Db, rows: ReturnType<typeof sql>): Promise<Map<Ass
 }
 
 async function summariseAssets(db: Db): Promise<AssetSummary[]> {
-  const unmined = sql`select asset, gross as amount from sweeps where block_number is null`;
+  // A sweep's `gross` is set when it is signed. Until then, `amount` is the sum of its deposits.
+  const signed = sql`select asset, gross as amount from sweeps where block_number is null and status = 'PENDING'`;
   const pending = await sumByAsset(db, sql`select asset, amount from deposits where status = 'PENDING'`);
-  const waiting = await sumByAsset(db, sql`${unmined} and status = 'WAITING'`);
-  const sweeping = await sumByAsset(db, sql`${unmined} and status = 'PENDING'`);
+  const waiting = await sumByAsset(db, sql`select asset, amount from sweeps where status = 'WAITING'`);
+  const sweeping = await sumByAsset(db, signed);
   const swept = await sumByAsset(db, sql`select asset, amount from totals where kind = 'swept'`);
   return (await readAssets(db)).map((row) => {
     function sumIn(sums: Map<Asset, bigint>): Sum {

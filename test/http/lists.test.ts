@@ -165,9 +165,9 @@ test("the summary adds amounts exactly, counts each in one stage, and says what 
       { created_at: now - 31 * DAY_MS },
     ],
     [
-      { status: "WAITING", reason: "gas_tank_empty", asset: TOKEN, gross: "1500000", created_at: 1000 },
-      { status: "WAITING", reason: "gas_tank_empty", asset: TOKEN, gross: "1" },
-      { status: "WAITING", reason: "queued", gross: "20" },
+      { status: "WAITING", reason: "gas_tank_empty", asset: TOKEN, amount: "1500000", created_at: 1000 },
+      { status: "WAITING", reason: "gas_tank_empty", asset: TOKEN, amount: "1" },
+      { status: "WAITING", reason: "queued", amount: "20" },
       { status: "PENDING", gross: "300" },
       { status: "PENDING", gross: "4000", block_number: 99 },
       { status: "FAILED", reason: "reverted", gross: "50000" },
