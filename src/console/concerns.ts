@@ -7,13 +7,13 @@ const STUCK_AFTER_MS = 30 * 60_000;
 /** Nothing marks a loss as looked into, so it is shown for this long. */
 const LOSS_SHOWN_MS = 7 * 86_400_000;
 
-/** By how a reason of `/readyz` begins. */
-const READINESS_MENDS = Object.entries({
+/** By the words before the colon in a reason of `/readyz`. */
+const READINESS_MENDS: Record<string, string> = {
   "recovery needed": "Stop the service and run deposit-proxy recover. No address is handed out until then.",
   "head not advancing": "Check that a worker runs, and that the node at RPC_URL is in sync.",
   "far behind": "The service catches up by itself. If the number does not fall, give it a faster node.",
-  database: "Check the database at DATABASE_URL.",
-});
+  "database unreachable": "Check the database at DATABASE_URL.",
+};
 const NODE_MEND = "Check the node at RPC_URL, and the worker's log. deposit-proxy doctor tests the node.";
 
 /** Something that needs a person. */
@@ -33,11 +33,13 @@ export interface Evidence {
   readonly webhooks: readonly WebhookState[];
 }
 
-function notReady(reason: string): Concern {
+function notReady(problem: string): Concern {
+  const [kind = "", ...details] = problem.split(": ");
   return {
     tone: "bad",
-    title: reason.charAt(0).toUpperCase() + reason.slice(1),
-    mend: READINESS_MENDS.find(([start]) => reason.startsWith(start))?.[1] ?? NODE_MEND,
+    title: kind.charAt(0).toUpperCase() + kind.slice(1),
+    reason: details.join(": "),
+    mend: READINESS_MENDS[kind] ?? NODE_MEND,
   };
 }
 
@@ -67,7 +69,7 @@ function failing(webhook: WebhookState): Concern[] {
       tone: givenUp > 0 ? "bad" : "warn",
       title: `Webhooks to ${endpointName(id, [webhook])} fail`,
       reason: deliveryAnswer(lastDelivery),
-      mend: `${counted(backlog, "event")} queued, ${givenUp} given up. Mend the receiver, then resend what was given up.`,
+      mend: `${counted(backlog, "event")} queued, ${givenUp} given up. Mend the receiver: retries go by themselves, the rest needs resending.`,
       link: linkTo("webhooks", id),
     },
   ];

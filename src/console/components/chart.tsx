@@ -1,8 +1,11 @@
 import type { VNode } from "preact";
 import type { Summary } from "../../client/types.js";
 import { counted, grouped } from "../format.js";
+import { Empty } from "./notices.js";
 
 const LABELS = 4;
+/** The last label stays this many bars from the edge, so that it is not cut off. */
+const LABEL_INSET = 3;
 /** The share of its slot that a bar fills. */
 const BAR_WIDTH = 0.7;
 
@@ -29,10 +32,12 @@ function scaleTop(highest: number): number {
 /** Laid out in percentages, so that it fills any width while its text keeps its size. */
 export function Chart({ deposits, interval }: Pick<Summary, "deposits" | "interval">): VNode {
   const top = scaleTop(Math.max(...deposits.map(({ count }) => count)));
+  const period = counted(deposits.length, interval);
   const total = deposits.reduce((sum, { count }) => sum + count, 0);
+  if (total === 0) return <Empty title={`No deposits in the last ${period}`} />;
   const slot = 1 / deposits.length;
   const labelEvery = Math.ceil(deposits.length / LABELS);
-  const caption = `${counted(total, "deposit")} in the last ${counted(deposits.length, interval)}, by UTC`;
+  const caption = `${counted(total, "deposit")} in the last ${period} (UTC)`;
   return (
     <figure class="chart">
       <figcaption>{caption}</figcaption>
@@ -59,7 +64,7 @@ export function Chart({ deposits, interval }: Pick<Summary, "deposits" | "interv
                 height={percent(count / top)}
                 rx="2"
               />
-              {(deposits.length - index) % labelEvery === 3 && (
+              {(deposits.length - index) % labelEvery === LABEL_INSET && (
                 <text x={percent((index + 0.5) * slot)} y="100%" dy="18">
                   {when}
                 </text>

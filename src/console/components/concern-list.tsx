@@ -13,7 +13,7 @@ export function ConcernList({ concerns }: { concerns: readonly Concern[] }): VNo
   return (
     <ul class="concerns">
       {concerns.map(({ tone, title, reason, mend, since, link }) => (
-        <li key={`${title} ${reason}`}>
+        <li key={`${title} ${link} ${since}`}>
           <span class={`mark ${tone}`}>
             <Icon name="warn" />
           </span>

@@ -4,15 +4,18 @@ import { exactTime, grouped, relativeTime } from "../format.js";
 import type { State } from "../states.js";
 
 const STRONG_DECIMALS = 6;
+/** Up to this many, a faint tail would be a stray digit or two. */
+const UNBROKEN_DECIMALS = 8;
 
 /** Never rounded: the far decimals are only fainter. */
 export function Money({ amount, asset }: { amount: string; asset?: Asset }): VNode {
   const [whole = "", fraction = ""] = amount.split(".");
+  const strong = fraction.length > UNBROKEN_DECIMALS ? STRONG_DECIMALS : fraction.length;
   return (
     <span class={amount === "0" ? "money faint" : "money"}>
       {grouped(whole)}
-      {fraction && `.${fraction.slice(0, STRONG_DECIMALS)}`}
-      <span class="dust">{fraction.slice(STRONG_DECIMALS)}</span>
+      {fraction && `.${fraction.slice(0, strong)}`}
+      <span class="dust">{fraction.slice(strong)}</span>
       {asset && (
         <>
           {" "}

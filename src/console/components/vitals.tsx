@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import type { Summary, Wallet } from "../../client/types.js";
-import { grouped, inCoin } from "../format.js";
+import { grouped, inCoin, relativeTime } from "../format.js";
 import { Hex } from "./hex.js";
 import { Badge, Money, None } from "./values.js";
 
@@ -31,11 +31,7 @@ export function Vitals({ summary, wallet }: { summary: Summary; wallet: Wallet }
       </Vital>
       <Vital
         name="Sweeps waiting"
-        note={
-          <>
-            Pool <Hex value={wallet.pool} name="pool's address" />
-          </>
-        }
+        note={waiting[0] ? `Oldest ${relativeTime(waiting[0].since)}` : "None held up"}
       >
         {grouped(waiting.reduce((sum, { count }) => sum + count, 0))}
       </Vital>

@@ -5,6 +5,7 @@ import { NewAddressButton } from "../actions/new-address-button.js";
 import { Card } from "../components/card.js";
 import { Chart } from "../components/chart.js";
 import { ConcernList } from "../components/concern-list.js";
+import { Hex } from "../components/hex.js";
 import { Loaded } from "../components/loaded.js";
 import { Page } from "../components/page.js";
 import { type Column, Table } from "../components/table.js";
@@ -81,7 +82,14 @@ export function OverviewScreen(): VNode {
                 <Chart {...data.summary} />
               </Card>
             </div>
-            <Card title="Where the money is">
+            <Card
+              title="Where the money is"
+              aside={
+                <span class="faint">
+                  Pool <Hex value={data.wallet.pool} name="pool's address" />
+                </span>
+              }
+            >
               <Table
                 columns={ASSET_COLUMNS}
                 rows={data.summary.assets}
