@@ -1,3 +1,7 @@
+import { request as httpRequest, type IncomingMessage } from "node:http";
+import { request as httpsRequest } from "node:https";
+import { pipeline } from "node:stream";
+import { createGunzip } from "node:zlib";
 import { BadAnswer, meaningOf, NodeFault, NodeTimeout, RpcError } from "./errors.js";
 
 /** One JSON-RPC call to one node. It rejects with a `NodeFault` that holds no part of the URL. */
@@ -33,10 +37,13 @@ function basicCredentials(url: URL): string {
   return Buffer.from(`${decoded(url.username)}:${decoded(url.password)}`).toString("base64");
 }
 
-async function readBody(response: Response): Promise<string> {
+async function readBody(response: IncomingMessage): Promise<string> {
+  // A failure of either stream reaches the loop below.
+  const zipped = response.headers["content-encoding"] === "gzip";
+  const body = zipped ? pipeline(response, createGunzip(), () => {}) : response;
   const parts: Uint8Array[] = [];
   let size = 0;
-  for await (const part of response.body ?? []) {
+  for await (const part of body) {
     size += part.length;
     if (size > MAX_ANSWER_BYTES) throw new BadAnswer(`the answer is over ${MAX_ANSWER_BYTES} bytes`);
     parts.push(part);
@@ -60,15 +67,20 @@ function parseReply(body: string): Reply {
 
 function networkFault(error: unknown): NodeFault {
   if (error instanceof NodeFault) return error;
-  const code = (error as { cause?: { code?: unknown } }).cause?.code;
+  const { code } = error as { code?: unknown };
   return new NodeFault(typeof code === "string" ? `no connection (${code})` : "no connection");
 }
 
-/** Ending `stop` cuts off the calls under way. */
+/** Ending `stop` cuts off the calls under way. It does without `fetch`, whose streams cost more than the rest of a call. */
 export function httpTransport(address: string, stop?: AbortSignal): Transport {
   const url = new URL(address);
   const redact = redactor(url);
-  const headers: Record<string, string> = { "content-type": "application/json" };
+  const headers: Record<string, string> = {
+    "content-type": "application/json",
+    "accept-encoding": "gzip",
+    "user-agent": "deposit-proxy",
+  };
+  const request = url.protocol === "https:" ? httpsRequest : httpRequest;
   if (url.username || url.password) headers.authorization = `Basic ${basicCredentials(url)}`;
   const target = `${url.origin}${url.pathname}${url.search}`;
   const underWay = new Set<AbortController>();
@@ -86,14 +98,12 @@ export function httpTransport(address: string, stop?: AbortSignal): Transport {
     );
     underWay.add(call);
     try {
-      const response = await fetch(target, {
-        method: "POST",
-        headers,
-        body,
-        redirect: "manual",
-        signal: call.signal,
+      const response = await new Promise<IncomingMessage>((resolve, reject) => {
+        request(target, { method: "POST", headers, signal: call.signal }, resolve)
+          .on("error", reject)
+          .end(body);
       });
-      return { status: response.status, reply: parseReply(await readBody(response)) };
+      return { status: response.statusCode ?? 0, reply: parseReply(await readBody(response)) };
     } catch (error) {
       throw networkFault(call.signal.reason ?? error);
     } finally {

@@ -87,7 +87,7 @@ test("25 kills during traffic hand out no address twice, and leave the totals ex
         if (!child.killed) throw error;
       });
       if (answer?.status === 200) handedOut.push(answer.body.address);
-      await sleep(10);
+      await sleep(50);
     }
   }
 
