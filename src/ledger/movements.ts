@@ -105,7 +105,7 @@ export function movementsIn(facts: BlockFacts, wallet: Wallet): Movements {
     .filter(({ from, to }) => (from && ours.has(from)) || (to && ours.has(to)))
     .filter(({ hash }) => !hash || receiptOf(hash).succeeded);
 
-  for (const { source, origin, hash, from, to: address, asset, amount } of transfers) {
+  for (const { source, origin, hash, from, to: address, asset, amount } of lessBurned(transfers, flushes)) {
     if (!address || !ours.has(address) || !wallet.listed.has(asset)) continue;
     if (source === "transaction" && from === wallet.gasTank && ours.get(address) === "key") {
       enter("top_up", address, asset, amount, hash);
@@ -151,6 +151,23 @@ export function movementsIn(facts: BlockFacts, wallet: Wallet): Movements {
     position: positions.get(item.hash) ?? positions.size,
   });
   return { credits: credits.map(placed), entries: entries.map(placed), sent };
+}
+
+/**
+ * A flush destroys the forwarder when its transaction ends, and burns the coin that it holds by then. So
+ * coin paid to it in that transaction counts only if it leaves again. Where a chain keeps the forwarder
+ * and the coin, a balance check finds it.
+ */
+function lessBurned(transfers: readonly Transfer[], flushes: readonly Flush[]): Transfer[] {
+  const doomed = new Set(flushes.map(({ hash, address }) => hash + address));
+  return transfers
+    .toReversed()
+    .filter(({ asset, hash, from, to }) => {
+      if (asset !== NATIVE) return true;
+      doomed.delete(`${hash}${from}`);
+      return !doomed.has(`${hash}${to}`);
+    })
+    .reverse();
 }
 
 function tokenSweepAmount(
