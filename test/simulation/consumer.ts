@@ -1,0 +1,27 @@
+import type { DepositView } from "../../src/deposits/view.js";
+import { NATIVE, sum } from "../../src/primitives.js";
+import type { Holding } from "./cast.js";
+
+export function holdingOf({ recipientAddress, asset }: DepositView) {
+  return {
+    address: recipientAddress.toLowerCase(),
+    asset: asset.address?.toLowerCase() ?? NATIVE,
+  } as Holding;
+}
+
+/** An integrator who knows only the events, and follows the documented rule. */
+export class Consumer {
+  readonly latest = new Map<string, DepositView>();
+
+  take(deposit: DepositView) {
+    if (deposit.revision > (this.latest.get(deposit.id)?.revision ?? 0)) this.latest.set(deposit.id, deposit);
+  }
+
+  credited({ address, asset }: Holding) {
+    const held = [...this.latest.values()].filter((deposit) => {
+      const holding = holdingOf(deposit);
+      return deposit.status === "SUCCESS" && holding.address === address && holding.asset === asset;
+    });
+    return sum(held.map(({ amountRaw }) => BigInt(amountRaw)));
+  }
+}

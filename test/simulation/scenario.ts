@@ -1,0 +1,66 @@
+import type { Confirmations, Settings } from "../../src/config/settings.js";
+import { FEE_TOKEN, GWEI, masterKey, PLAIN_TOKEN, POOL, TOKEN_DECIMALS, TOKEN_MINIMUM } from "./cast.js";
+import type { Random } from "./random.js";
+
+export type Scenario = ReturnType<typeof drawScenario>;
+
+/**
+ * What stays fixed for one run. Each kind of trouble is left out of some runs altogether, since a fault
+ * that is always there hides the bugs that need a quiet stretch. Fractions are chances.
+ */
+export function drawScenario(random: Random) {
+  const sometimes = (...chances: number[]) => random.pick([0, ...chances]);
+  return {
+    confirmations: random.pick<Confirmations>([1, 2, 2, 3, 3, 4, "safe", "finalized"]),
+    autoSweep: random.chance(0.93),
+    maxFeeGwei: random.pick([40, 200]),
+    maxFeePercent: random.pick([5, 25]),
+    bumpAfterBlocks: random.between(1, 3),
+    tokens: random.pick([[], [PLAIN_TOKEN], [FEE_TOKEN], [PLAIN_TOKEN, FEE_TOKEN]]),
+    forwarderShare: sometimes(0.4, 0.4, 1),
+    addresses: random.pick([1, 2, 3, 5, 20]),
+
+    hasBaseFee: random.chance(0.85),
+    poolIsContract: random.chance(0.5),
+    /** If not, the fee-taking token's log shows more than arrives. */
+    tokenLogsItsFee: random.chance(0.5),
+    traces: random.pick(["call", "flat", "none"] as const),
+    blocksOfState: random.pick([Infinity, Infinity, 3, 8]),
+    tankStartsEmpty: random.chance(0.3),
+
+    // Per block.
+    reorgs: sometimes(0.1, 0.25),
+    feeSpikes: sometimes(0.15),
+    refusals: sometimes(0.15),
+    thefts: sometimes(0, 0.15),
+    strangersFlushes: sometimes(0.2),
+    unseenIncome: sometimes(0, 0.1),
+    requests: sometimes(0.15),
+    downtime: sometimes(0.05),
+    // Per transaction and block.
+    congestion: sometimes(0.3, 0.7),
+    drops: sometimes(0.2),
+    oldBytesMined: sometimes(0.3),
+    // Per call to the node, or query.
+    nodeFaults: sometimes(0.03, 0.2),
+    blocksMidStep: sometimes(0.03),
+    crashes: sometimes(0.002, 0.01),
+  };
+}
+
+/** Only what the worker and the issuer read. */
+export function settingsOf(scenario: Scenario) {
+  const { confirmations, autoSweep, maxFeeGwei, maxFeePercent, bumpAfterBlocks, tokens } = scenario;
+  const minimum = String(TOKEN_MINIMUM / 10n ** BigInt(TOKEN_DECIMALS));
+  const settings: Partial<Settings> = {
+    confirmations,
+    autoSweep,
+    maxFeePercent,
+    bumpAfterBlocks,
+    pool: POOL,
+    maxFeeWei: BigInt(maxFeeGwei) * GWEI,
+    tokens: tokens.map((address) => ({ address, minimum })),
+    authSecret: masterKey.authSecret(),
+  };
+  return settings as Settings;
+}

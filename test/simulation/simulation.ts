@@ -1,0 +1,145 @@
+import { type Asset, NATIVE } from "../../src/primitives.js";
+import { linesUpTo } from "./books.js";
+import { ETHER } from "./cast.js";
+import {
+  type Case,
+  checkConsumer,
+  checkDeposits,
+  checkEquation,
+  checkTotals,
+  replayEvents,
+} from "./check-books.js";
+import { checkSweeps, checkSweptAsked, checkSweptUnasked } from "./check-sweeps.js";
+import { openDatabase } from "./database.js";
+import { Random } from "./random.js";
+import { drawScenario, settingsOf } from "./scenario.js";
+import { withSeededGlobals } from "./seeded-globals.js";
+import { Service } from "./service.js";
+import { Story } from "./story.js";
+import { Traffic } from "./traffic.js";
+import { Watchdog } from "./watchdog.js";
+import { START_BLOCK, World } from "./world.js";
+
+const STORMY_BLOCKS = 24;
+/** More than the longest back-off. */
+const MAX_CALM_BLOCKS = 300;
+
+/** Whatever shows that the service has not come to rest. */
+const UNFINISHED = `
+  select 'deposit ' || id as what from deposits where status = 'PENDING'
+  union all select 'request ' || kind from requests where done_at is null
+  union all select 'sweep ' || id || ' ' || coalesce(reason, status) from sweeps
+    where status = 'PENDING' or (status = 'WAITING' and reason not in
+      ('fee_too_high', 'amount_below_fee', 'below_minimum', 'auto_sweep_off', 'gas_missing', 'too_many_failures'))`;
+
+interface Run {
+  readonly world: World;
+  readonly traffic: Traffic;
+  readonly service: Service;
+  readonly watchdog: Watchdog;
+}
+
+async function storm({ world, traffic, service, watchdog }: Run) {
+  const { random, scenario, addresses, chain } = world;
+  if (!scenario.tankStartsEmpty) traffic.fillTank(ETHER);
+  world.stormy = true;
+  for (let blocks = 0; blocks < STORMY_BLOCKS && watchdog.violations.length === 0; blocks++) {
+    while (addresses.length === 0 || (addresses.length < scenario.addresses && random.chance(0.7)))
+      await service.issue();
+    traffic.play();
+    if (world.strikes(scenario.downtime)) {
+      world.story.tell("downtime", "downtime");
+      for (let missed = random.between(3, 10); missed > 0; missed--, blocks++) traffic.play();
+    }
+    if (world.strikes(scenario.requests)) {
+      const mined = random.pick(chain.heads).receipts[0]?.transaction.hash ?? chain.head.hash;
+      await service.request(
+        random.pick([
+          { kind: "collect", address: random.pick(addresses) },
+          { kind: "collect", address: random.chance(0.5) ? random.pick(addresses) : null },
+          { kind: "check", next: 1, last: addresses.length },
+          { kind: "rescan", hash: mined },
+          {
+            kind: "rescan",
+            next: random.between(START_BLOCK - 1, chain.head.number),
+            last: chain.head.number,
+          },
+        ] as const),
+      );
+    }
+    for (let steps = random.pick([0, 1, 1, 1, 2]); steps > 0; steps--) await service.step();
+  }
+}
+
+/** Mines until the service has been at rest for as long as it takes to confirm and find all that has arrived. */
+async function comeToRest({ world, service, watchdog }: Run, leastBlocks: number) {
+  for (let blocks = 0; watchdog.violations.length === 0; blocks += 2) {
+    await service.step();
+    const [unfinished] = watchdog.rows<{ what: string }>(UNFINISHED);
+    const [caughtUp] = watchdog.rows("select 1 from progress where scanned_hash = ?", world.chain.head.hash);
+    if (blocks >= leastBlocks && caughtUp && !unfinished) return;
+    watchdog.require(blocks < MAX_CALM_BLOCKS, `no rest: ${unfinished?.what ?? "the scan"} does not end`);
+    world.mine();
+    world.mine();
+  }
+}
+
+function casesOf({ world, watchdog }: Run): Case[] {
+  const assets: Asset[] = [NATIVE, ...world.scenario.tokens];
+  return world.addresses
+    .flatMap((address) => assets.map((asset) => ({ address, asset })))
+    .map((holding) => ({ world, watchdog, holding, lines: linesUpTo(world.chain.head, holding) }));
+}
+
+function checkAll(run: Run, checkSwept: (subject: Case) => void) {
+  const { world, watchdog } = run;
+  if (watchdog.violations.length > 0) return;
+  const consumer = replayEvents(world, watchdog);
+  checkTotals(watchdog);
+  for (const subject of casesOf(run)) {
+    checkEquation(subject);
+    checkConsumer(subject, consumer);
+    checkSweeps(subject, checkDeposits(subject), consumer);
+    checkSwept(subject);
+  }
+}
+
+async function play(run: Run) {
+  const { world, traffic, service } = run;
+  await storm(run);
+  world.story.tell("calm");
+  traffic.calmDown();
+  await comeToRest(run, 8);
+  checkAll(run, checkSweptUnasked);
+  await service.request({ kind: "collect" });
+  await comeToRest(run, 0);
+  checkAll(run, checkSweptAsked);
+}
+
+/** One run. Everything in it follows from the seed. */
+export async function simulate(seed: number, print?: (line: string) => void) {
+  const random = new Random(seed);
+  const story = new Story(print);
+  const world = new World(drawScenario(random), random, story);
+  story.tell(`seed ${seed}: ${JSON.stringify(world.scenario)}`);
+
+  const { store, committed, remove } = await openDatabase(settingsOf(world.scenario), world.chain.head);
+  const watchdog = new Watchdog(world, committed);
+  const traffic = new Traffic(world);
+  const meanwhile = () => {
+    story.count("block in mid-step");
+    traffic.play();
+  };
+  const service = new Service({ world, store, watchdog, meanwhile }, print && ((line) => story.show(line)));
+  try {
+    const now = () => world.chain.seconds * 1000;
+    await withSeededGlobals(now, () => play({ world, traffic, service, watchdog }));
+  } catch (error) {
+    watchdog.require(false, `error: ${error instanceof Error ? error.stack : error}`);
+  } finally {
+    await remove();
+  }
+  return { violations: watchdog.violations, digest: story.digest, counts: story.counts };
+}
+
+export const replayCommand = (seed: number) => `npm run simulate -- --from ${seed} --seeds 1 --verbose`;

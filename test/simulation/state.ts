@@ -1,0 +1,32 @@
+import type { Address, Asset } from "../../src/primitives.js";
+
+export type Switch = "token_paused" | "pool_rejects" | "factory_deployed";
+
+/** The model chain's accounts and contracts at one moment. Strangers are rich: their balances may go below 0. */
+export class State {
+  constructor(
+    private readonly balances = new Map<string, bigint>(),
+    private readonly nonces = new Map<Address, number>(),
+    readonly switches = new Set<Switch>(),
+  ) {}
+
+  copy() {
+    return new State(new Map(this.balances), new Map(this.nonces), new Set(this.switches));
+  }
+
+  balance(address: Address, asset: Asset) {
+    return this.balances.get(address + asset) ?? 0n;
+  }
+
+  add(address: Address, asset: Asset, amount: bigint) {
+    this.balances.set(address + asset, this.balance(address, asset) + amount);
+  }
+
+  nonce(address: Address) {
+    return this.nonces.get(address) ?? 0;
+  }
+
+  useNonce(address: Address) {
+    this.nonces.set(address, this.nonce(address) + 1);
+  }
+}

@@ -1,0 +1,109 @@
+import type Database from "better-sqlite3";
+import type { DepositView } from "../../src/deposits/view.js";
+import { DEPLOYMENT_PROXY } from "../../src/experimental/forwarder-address.js";
+import { type Address, type Hex, NATIVE } from "../../src/primitives.js";
+import { linesUpTo, total } from "./books.js";
+import { FACTORY, GWEI, type Holding, isKey, nameOf, POOL, TANK } from "./cast.js";
+import type { Block } from "./chain.js";
+import { Consumer, holdingOf } from "./consumer.js";
+import { mostCostOf, type Transaction } from "./transactions.js";
+import type { World } from "./world.js";
+
+/** The rules that must hold at every instant. It reads through a connection of its own, and so sees only commits. */
+export class Watchdog {
+  readonly violations: string[] = [];
+  readonly events: { event: string; deposit: DepositView }[] = [];
+  /** A request lifts `MAX_FEE_PERCENT` and `AUTO_SWEEP`. */
+  readonly collected = new Set<Address>();
+  readonly #consumer = new Consumer();
+  readonly #statements = new Map<string, Database.Statement>();
+  #position = 0;
+
+  constructor(
+    private readonly world: World,
+    private readonly database: Database.Database,
+  ) {}
+
+  rows<Row>(query: string, ...values: unknown[]) {
+    const statement = this.#statements.get(query) ?? this.database.prepare(query);
+    this.#statements.set(query, statement);
+    return statement.all(...values) as Row[];
+  }
+
+  /** It does not throw, since the service might catch that. */
+  require(holds: unknown, violation: string) {
+    if (holds) return;
+    this.violations.push(violation);
+    this.world.story.tell(`VIOLATION: ${violation}`);
+  }
+
+  onSigned(transaction: Transaction) {
+    const { hash, from, to, value, gas, maxFee, action } = transaction;
+    const { scenario, addresses } = this.world;
+    this.require(maxFee <= BigInt(scenario.maxFeeGwei) * GWEI, `fee limit: ${hash} offers ${maxFee} per gas`);
+    if (from === TANK) {
+      const allowed =
+        value > 0n ? isKey(to) && addresses.includes(to) : [FACTORY, DEPLOYMENT_PROXY].includes(to);
+      return this.require(allowed, `only the pool: the gas tank pays ${to} in ${hash}`);
+    }
+    const payment = action.kind === "tokens" && value === 0n ? action.payments[0] : undefined;
+    const paysPool = payment ? payment.to === POOL && scenario.tokens.includes(to) : to === POOL;
+    this.require(paysPool, `only the pool: ${hash} pays another`);
+
+    const holding = { address: from, asset: payment ? to : NATIVE } as const;
+    const gross = payment?.amount ?? mostCostOf(transaction);
+    const { confirmed, spent } = this.#truth(holding);
+    this.require(gross <= confirmed - spent, `confirmations: ${hash} sweeps more than is confirmed`);
+    if (this.collected.has(from)) return;
+    this.require(scenario.autoSweep, `AUTO_SWEEP: nobody asked for ${hash}`);
+    const withinShare = payment || gas * maxFee * 100n <= gross * BigInt(scenario.maxFeePercent);
+    this.require(withinShare, `fee limit: ${hash} spends ${gas * maxFee} of ${gross}`);
+  }
+
+  onBroadcast(raw: Hex) {
+    const hash = this.world.signed.get(raw)?.hash;
+    const stored = this.rows("select 1 from attempts where hash = ? and raw = ?", hash, raw);
+    this.require(stored.length > 0, `store, then send: ${hash} reached the node before its commit`);
+  }
+
+  onCommit() {
+    const fresh = this.rows<{ position: number; event: string; data: string }>(
+      "select position, event, data from events where position > ? order by position",
+      this.#position,
+    );
+    const credited: DepositView[] = [];
+    for (const { position, event, data } of fresh) {
+      this.#position = position;
+      this.world.story.count(event);
+      if (!event.startsWith("deposit.")) continue;
+      const deposit: DepositView = JSON.parse(data);
+      const { id, revision, status, source, amountRaw, sweep } = deposit;
+      const what = `${id.slice(0, 6)} r${revision} ${source} ${amountRaw} at ${nameOf(holdingOf(deposit))}`;
+      this.world.story.tell(`    ${event} ${what} ${sweep ? Object.values(sweep).join(" ") : ""}`);
+      const before = this.#consumer.latest.get(id);
+      this.require(revision > (before?.revision ?? 0), `events: ${what} does not raise the revision`);
+      if (before?.status === "SUCCESS" && status === "FAILED") this.world.story.count("credit taken back");
+      if (status === "SUCCESS" && before?.status !== "SUCCESS") credited.push(deposit);
+      this.#consumer.take(deposit);
+      this.events.push({ event, deposit });
+    }
+    for (const deposit of credited) {
+      const holding = holdingOf(deposit);
+      const block = this.world.chain.blocks.get(deposit.blockHash);
+      this.require(block?.confirmed, `confirmations: ${deposit.id} is credited too early`);
+      const excess = this.#consumer.credited(holding) - this.#truth(holding).confirmed;
+      this.require(excess <= 0n, `credited once: ${nameOf(holding)} is credited ${excess} too much`);
+    }
+  }
+
+  /** On the fork that the service believes in. */
+  #truth(holding: Holding) {
+    const [progress] = this.rows<{ scanned_hash: Hex }>("select scanned_hash from progress");
+    const lines = linesUpTo(this.world.chain.blocks.get(progress?.scanned_hash as Hex) as Block, holding);
+    const old = lines.filter(({ block }) => block.confirmed);
+    // Top-ups that are lost or overspent make no claim on deposits.
+    const out = total(lines, "swept", "fee", "outflow", "gas") - total(lines, "top_up");
+    const taken = total(lines, "swept", "fee", "outflow");
+    return { confirmed: total(old, "deposit"), spent: out < taken ? out : taken };
+  }
+}

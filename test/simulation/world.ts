@@ -1,0 +1,82 @@
+import type { Address, Hex } from "../../src/primitives.js";
+import { GWEI } from "./cast.js";
+import { type Block, Chain } from "./chain.js";
+import { Mempool } from "./mempool.js";
+import type { Random } from "./random.js";
+import type { Scenario } from "./scenario.js";
+import type { Story } from "./story.js";
+import type { Item, Transaction } from "./transactions.js";
+
+export const CALM_BASE_FEE = GWEI;
+export const USUAL_TIP = GWEI / 10n;
+
+/** The block that the service is installed at. */
+export const START_BLOCK = 6;
+const MAX_REORG_DEPTH = 7;
+
+/** Everything outside the service: the chain, its miners, and what waits to be mined. */
+export class World {
+  readonly chain: Chain;
+  readonly mempool = new Mempool();
+  /** The addresses that have been handed out. */
+  readonly addresses: Address[] = [];
+  /** What the service has signed, by its bytes. */
+  readonly signed = new Map<Hex, Transaction>();
+  /** What others have sent. */
+  waiting: Item[] = [];
+  baseFee = CALM_BASE_FEE;
+  stormy = false;
+
+  constructor(
+    readonly scenario: Scenario,
+    readonly random: Random,
+    readonly story: Story,
+  ) {
+    this.chain = new Chain(scenario);
+    while (this.chain.head.number < START_BLOCK) this.chain.mine([], this.baseFee);
+  }
+
+  /** Whether some trouble strikes now. None does once the storm is over. */
+  strikes(chance: number) {
+    return this.stormy && this.random.chance(chance);
+  }
+
+  mine(kept: readonly Item[] = []) {
+    const { chain, mempool, scenario, random } = this;
+    const fresh = [
+      ...this.waiting.splice(0),
+      ...mempool.pending.filter(() => !this.strikes(scenario.congestion)),
+      ...[...mempool.everSeen.values()].filter(() => this.strikes(scenario.oldBytesMined)),
+    ];
+    const block = chain.mine([...kept, ...random.shuffled(fresh)], this.baseFee);
+    mempool.prune(block.state);
+    for (const transaction of mempool.pending) if (this.strikes(scenario.drops)) mempool.drop(transaction);
+    this.story.tellBlock(block);
+  }
+
+  /** The new fork may be shorter than the old. Each orphaned item is kept, moved or dropped. */
+  reorg() {
+    const { chain, random } = this;
+    const wanted = random.chance(0.6) ? random.between(1, 2) : random.between(3, MAX_REORG_DEPTH);
+    const depth = Math.min(wanted, chain.head.number - START_BLOCK + 1);
+    const forks = Array.from({ length: random.between(1, depth + 1) }, (): Item[] => []);
+    this.story.tell(`reorg: ${depth} blocks give way to ${forks.length}`, "reorg");
+    if (forks.length < depth) this.story.count("reorg to a shorter chain");
+    const later: Item[] = [];
+    for (const [position, block] of chain.rollBack(depth).entries()) {
+      for (const item of itemsOf(block)) {
+        const place = random.pick([forks[position] ?? later, random.pick(forks), later, undefined]);
+        place?.push(item);
+      }
+    }
+    for (const kept of forks) this.mine(kept);
+    for (const item of later) {
+      if ("hash" in item && item.byService) this.mempool.add(item, chain.head.state);
+      else this.waiting.push(item);
+    }
+  }
+}
+
+function itemsOf({ receipts, income }: Block): Item[] {
+  return [...receipts.map(({ transaction }) => transaction), ...income];
+}
