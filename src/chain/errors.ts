@@ -20,7 +20,10 @@ const MEANINGS = [
     /revert|invalid opcode|invalid jump|out ?of ?gas|gas required exceeds|evm error|execution (error|failed)/,
   ],
   ["throttled", /rate.?limit|too many requests|request (limit|rate)|capacity|quota/],
-  ["pruned", /missing trie node|historical state|state.*(not available|unavailable|pruned)|pruned|archive/],
+  [
+    "pruned",
+    /missing trie node|historical state|state.*(not available|unavailable)|no state|prun(ed|ing)|archive/,
+  ],
   [
     "unsupported",
     /method.*(not (found|supported|allowed|available|enabled)|does not exist)|unsupported|not whitelisted|not available on/,

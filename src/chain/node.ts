@@ -40,6 +40,8 @@ interface Endpoint {
   readonly name: string;
   readonly transport: Transport;
   chainCheck: Promise<void> | undefined;
+  /** As of the last check. */
+  chainId?: number;
 }
 
 /** All the nodes of `RPC_URL` as one: it stays with a node for as long as that one answers well. */
@@ -147,8 +149,13 @@ export class Node {
       // A refusal of this call must not pass for a refusal of the call that is waiting for it.
       throw error instanceof NodeTimeout ? error : new NodeFault(keepFault(error).message);
     });
-    if (chainId !== this.#chainId)
-      throw new NodeFault(`${endpoint.name} is on chain ${chainId}, not ${this.#chainId}`);
+    const isNews = chainId !== endpoint.chainId;
+    endpoint.chainId = chainId;
+    if (chainId === this.#chainId) return;
+    const message = `${endpoint.name} is on chain ${chainId}, not ${this.#chainId}`;
+    // Or a useless spare would go unnoticed until it is needed.
+    if (isNews) this.#options.log.warn(message);
+    throw new NodeFault(message);
   }
 
   #chainIdOf(endpoint: Endpoint): Promise<number> {

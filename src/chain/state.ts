@@ -3,8 +3,8 @@ import { chunks, mapLimited } from "../collections.js";
 import { type Address, type Asset, type Hex, NATIVE } from "../primitives.js";
 import { asAmount, asCount, asData, toQuantity } from "./answers.js";
 import { BALANCE_READER_BYTECODE } from "./balance-reader.artifact.js";
-import { BadAnswer, undefinedIf } from "./errors.js";
-import { NODE_CONCURRENCY, type Node } from "./node.js";
+import { BadAnswer, means, RpcError, undefinedIf } from "./errors.js";
+import { keepFault, NODE_CONCURRENCY, type Node } from "./node.js";
 
 /** A block's hash pins an answer to that block: a node that lacks it fails, where a number could mislead. */
 export type At = Hex | "latest";
@@ -87,6 +87,11 @@ function readTogether(
   });
 }
 
+/** Every node can read a balance, so a provider that refuses to is refusing that block's state. */
+function refusalAsPruned(error: unknown): never {
+  throw means(error, "unsupported") ? new RpcError(keepFault(error).message, "pruned") : error;
+}
+
 export async function getBalances(
   node: Node,
   holders: readonly Address[],
@@ -102,7 +107,9 @@ export async function getBalances(
     const pairs = group.flatMap((holder) => assets.map((asset) => ({ holder, asset })));
     // One by one where the chain takes no creation code in a call, or a token needs more gas than the reader gives.
     await mapLimited([...pairs.entries()], NODE_CONCURRENCY, async ([position, { holder, asset }]) => {
-      balances.set(holder + asset, together?.[position] ?? (await getBalance(node, holder, asset, at)));
+      const balance =
+        together?.[position] ?? (await getBalance(node, holder, asset, at).catch(refusalAsPruned));
+      balances.set(holder + asset, balance);
     });
   });
   return (holder, asset) => balances.get(holder + asset);

@@ -2,11 +2,11 @@ import { toQuantity } from "ethers";
 import { expect, test } from "vitest";
 import { randomAddress, startChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";
-import { fail, noTraces, on, rewrite, rpcError, times } from "../support/fault-proxy.js";
+import { fail, noTraces, on, pruned, rewrite, rpcError, times } from "../support/fault-proxy.js";
 import { W } from "../support/http-client.js";
 import { walletOf } from "../support/service.js";
 import { waitFor } from "../support/wait.js";
-import { ETHER, GWEI, type Scene, startScene } from "./scene.js";
+import { ETHER, eachCase, GWEI, type Scene, startScene } from "./scene.js";
 
 const FOREIGN_OUTFLOW = "value left an address by a transaction that is not ours";
 
@@ -86,11 +86,19 @@ test("one wrong balance from the node credits nothing", async () => {
   await scene.settle();
 });
 
-test("a node that runs no deployless call has its balances read one by one", async () => {
-  const { scene, payUnseen } = await untracedScene();
-  scene.proxy.use(on("eth_call", fail(rpcError("contract creation is unsupported"))));
-  await payUnseen([await scene.service.newAddress()]);
-  await scene.settle();
+test("balances are read even from a node with no deployless calls, or no state for the confirmed block", async () => {
+  const { scene, payUnseen } = await untracedScene({ CONFIRMATIONS: "3" });
+  const faults = {
+    "no deployless call": on("eth_call", fail(rpcError("contract creation is unsupported"))),
+    "state for two blocks only": pruned(2),
+  };
+  await eachCase(faults, async (rule) => {
+    const fault = scene.proxy.use(rule);
+    await payUnseen([await scene.service.newAddress()]);
+    await scene.settle();
+    expect(fault.hits).toBeGreaterThan(0);
+    fault.remove();
+  });
 });
 
 test("value that leaves by a transaction that is not ours is booked and logged, and the rest is swept", async () => {

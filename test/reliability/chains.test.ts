@@ -2,7 +2,7 @@ import { id, toBeHex, toQuantity } from "ethers";
 import { expect, test } from "vitest";
 import { startChain } from "../support/chain.js";
 import { deploy, deploySafe } from "../support/contracts.js";
-import { all, on, rewrite, rpcError, without } from "../support/fault-proxy.js";
+import { all, fail, on, rewrite, rpcError, times, without } from "../support/fault-proxy.js";
 import { W } from "../support/http-client.js";
 import { parseSent } from "./geth-pool.js";
 import { ETHER, GWEI, type Scene, startScene } from "./scene.js";
@@ -132,4 +132,31 @@ test("gas is what the node estimates, also for a plain transfer, and never above
   scene.mempool.minable = ({ gas }) => gas >= needed;
   await settleWithDust(scene, address);
   expect(await scene.chain.provider.getCode(address)).toBe("0x");
+});
+
+test("top-ups get the gas that a new account costs, and survive a chain that refuses a nonce gap", async () => {
+  const chain = await startChain();
+  const token = await deploy(chain, "Token", "USD", 6);
+  const scene = await startScene({ chain, env: { TOKENS: `${token.address}:1` } });
+  const { mempool, service, tank } = scene;
+  const newAccountGas = 204_600n;
+  const gaps: number[] = [];
+  scene.proxy.use(
+    on("eth_estimateGas", ({ params: [{ value }] }, next) => (value ? toQuantity(newAccountGas) : next())),
+    on("eth_sendRawTransaction", times(1, fail(rpcError("max fee per gas less than block base fee")))),
+    on("eth_sendRawTransaction", ({ params: [raw] }, next) => {
+      const { from, nonce } = parseSent(raw);
+      if (nonce <= mempool.offeredBy(from).length) return next();
+      gaps.push(nonce);
+      throw rpcError("nonce too high");
+    }),
+  );
+  mempool.minable = ({ from, gas }) => from !== tank || gas >= newAccountGas;
+  const addresses = [await service.newAddress(), await service.newAddress()];
+  scene.owed.push(...addresses.map((address) => ({ address, amount: 5_000_000n, token })));
+  await token.mintMany(addresses, 5_000_000n);
+  await chain.pay(tank, ETHER);
+  await scene.settle();
+  expect(gaps).toContain(1);
+  expect(mempool.offeredBy(tank).map(({ nonce }) => nonce)).toEqual([0, 1]);
 });

@@ -5,6 +5,7 @@ import { deploy } from "../support/contracts.js";
 import {
   all,
   fail,
+  httpError,
   type Json,
   on,
   pruned,
@@ -110,12 +111,13 @@ test("the logs that EIP-7708 adds for the native coin double nothing", async () 
 });
 
 test.each([
-  { contract: "Token", lessFee: (amount: bigint) => amount },
-  { contract: "GrossFeeToken", lessFee: (amount: bigint) => amount - amount / 100n },
+  // A provider that sells old state separately, and a node that has dropped it.
+  { contract: "Token", lessFee: (amount: bigint) => amount, refusal: httpError(403) },
+  { contract: "GrossFeeToken", lessFee: (amount: bigint) => amount - amount / 100n, refusal: undefined },
 ])(
   "$contract deposits caught up on a pruned node are credited with what arrived",
-  async ({ contract, lessFee }) => {
-    const { scene, token } = await tokenScene(contract, [pruned(8)]);
+  async ({ contract, lessFee, refusal }) => {
+    const { scene, token } = await tokenScene(contract, [pruned(8, refusal)]);
     const address = await scene.service.newAddress();
     const hashes: string[] = [];
     await scene.restart(async () => {

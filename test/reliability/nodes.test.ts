@@ -66,6 +66,7 @@ test("a spare node on another chain is asked for nothing but its chain id", asyn
   outage.remove();
   await expectNothingUndone(scene);
   expect(new Set(spare?.calls.map(({ method }) => method))).toEqual(new Set(["eth_chainId"]));
+  expect(scene.service.logs.filter((line) => line.includes('"msg":"node 2 is on chain 5'))).toHaveLength(1);
 });
 
 test("a URL that comes to lead to another chain undoes no deposit, and /readyz says so", async () => {

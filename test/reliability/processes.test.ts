@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
 import { openStore } from "../../src/store/store.js";
+import { expectAuditPasses } from "../support/audit.js";
 import { startChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";
 import { feesOf, mineUntilSwept } from "../support/driving.js";
@@ -144,4 +145,5 @@ test("25 kills during traffic hand out no address twice, and leave the totals ex
     deposits.map(({ sweep }) => sweep?.hash),
   );
   expect(await chain.balance(env.POOL_ADDRESS)).toBe(total(owed.map(({ amount }) => amount)) - fees);
+  await expectAuditPasses(env);
 }, 300_000);

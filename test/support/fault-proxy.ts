@@ -207,13 +207,10 @@ export const frozenAt = (blockNumber: number) => seesUpTo((head) => Math.min(hea
 export const laggingBy = (blocks: number) => seesUpTo((head) => head - blocks);
 
 /** A node that keeps state, and so traces, for its newest blocks only. */
-export function pruned(
-  keptBlocks = 128,
-  message = "missing trie node 5f3a (path ) state is not available",
-): Rule {
+export function pruned(keptBlocks = 128, failure = rpcError("missing trie node 5f3a (path )")): Rule {
   return async (call, next) => {
     const number = needsState(call) ? await blockNumberIn(call, next) : undefined;
-    if (number !== undefined && number <= (await headOf(next)) - keptBlocks) throw rpcError(message);
+    if (number !== undefined && number <= (await headOf(next)) - keptBlocks) throw failure;
     return next();
   };
 }
