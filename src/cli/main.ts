@@ -6,6 +6,7 @@ import { refusePrivateKeys } from "./arguments.js";
 import { addAccessCommands } from "./commands/access.js";
 import { addBooksCommands } from "./commands/books.js";
 import { addOfflineCommands } from "./commands/offline.js";
+import { addOperationsCommands } from "./commands/operations.js";
 import { addServiceCommands } from "./commands/service.js";
 
 const { version, description } = createRequire(import.meta.url)("../../package.json");
@@ -15,6 +16,7 @@ const program = new Command("deposit-proxy").description(description).version(ve
 addServiceCommands(program);
 addOfflineCommands(program);
 addBooksCommands(program);
+addOperationsCommands(program);
 addAccessCommands(program);
 
 try {

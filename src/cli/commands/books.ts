@@ -1,10 +1,21 @@
-import type { Command } from "commander";
+import { Argument, type Command, Option } from "commander";
 import { address } from "../../config/values.js";
 import { SettingsError } from "../../errors.js";
 import type { Address } from "../../primitives.js";
 import { argument, openXpub, repeatable } from "../arguments.js";
-import { printReport } from "../print.js";
-import { withStages } from "../progress.js";
+import type { ExportedTable, ExportFormat } from "../../operations/export.js";
+import { print, printReport } from "../print.js";
+import { ProgressBar, withStages } from "../progress.js";
+
+async function runExport(table: ExportedTable, { format }: { format: ExportFormat }): Promise<void> {
+  const { loadDatabaseUrl } = await import("../environment.js");
+  const { exportTable } = await import("../../operations/export.js");
+  const { withReadOnly } = await import("../../store/read-only.js");
+  const bar = new ProgressBar("Exporting");
+  await withReadOnly(loadDatabaseUrl().reveal(), (store) =>
+    store.snapshot((db) => print(exportTable(db, table, format, bar.update.bind(bar)), bar)),
+  );
+}
 
 async function runAudit(options: {
   xpub?: string;
@@ -31,6 +42,15 @@ async function runAudit(options: {
 }
 
 export function addBooksCommands(program: Command): void {
+  program
+    .command("export")
+    .description("print every address, deposit or sweep")
+    .addArgument(new Argument("<table>").choices(["addresses", "deposits", "sweeps"]))
+    .addOption(new Option("--format <format>", "CSV or JSON Lines").choices(["csv", "jsonl"]).default("csv"))
+    .addOption(new Option("--json", "the same as --format jsonl").implies({ format: "jsonl" }))
+    .addHelpText("after", "\nExample:\n  deposit-proxy export deposits > deposits.csv")
+    .action(runExport);
+
   program
     .command("audit")
     .description("hold the books against the chain, and prove that every outflow reached the pool")

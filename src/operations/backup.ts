@@ -1,0 +1,74 @@
+import { constants, existsSync } from "node:fs";
+import { chmod, copyFile, link, mkdtemp, open, rm } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
+import { sql } from "kysely";
+import type { OnProgress } from "../audit/scope.js";
+import { SettingsError } from "../errors.js";
+import type { ReadOnlyStore } from "../store/read-only.js";
+import { readInstallation, readProgress } from "../store/state.js";
+import { openStore } from "../store/store.js";
+import { copyTables, listTables } from "./copy-tables.js";
+
+export interface BackupReport {
+  readonly file: string;
+  /** The last block in the copy, and the first index that it has not handed out: `recover` starts from both. */
+  readonly scanned: number;
+  readonly nextIndex: number;
+  readonly rows: Record<string, number>;
+}
+
+/** Rows and mark commit together, so that a kill leaves an empty draft and never an unmarked copy. */
+async function writeDraft(
+  source: ReadOnlyStore,
+  path: string,
+  onProgress?: OnProgress,
+): Promise<Omit<BackupReport, "file">> {
+  const draft = await openStore(path);
+  try {
+    const rows = await draft.write(async (to) => {
+      const tables = await listTables(to);
+      const counts = await source.snapshot((from) => copyTables(from, to, tables, onProgress));
+      await to.updateTable("installation").set({ hold: "backup" }).execute();
+      return counts;
+    });
+    // One file, which opens in a read-only folder too.
+    await sql`pragma journal_mode = delete`.execute(draft.db);
+    const { scanned_number } = await readProgress(draft.db);
+    return { scanned: scanned_number, nextIndex: (await readInstallation(draft.db)).next_index, rows };
+  } finally {
+    await draft.close();
+  }
+}
+
+async function flush(path: string, flags: string): Promise<void> {
+  const handle = await open(path, flags);
+  await handle.sync().finally(() => handle.close());
+}
+
+/** Unlike a rename, neither way can replace a file that has appeared meanwhile. */
+async function publish(draft: string, file: string): Promise<void> {
+  await chmod(draft, 0o600);
+  await link(draft, file).catch(() => copyFile(draft, file, constants.COPYFILE_EXCL));
+  await flush(file, "r+");
+  // Some systems cannot flush a folder.
+  await flush(dirname(file), "r").catch(() => {});
+}
+
+/** Writes one moment of either kind of database to a new SQLite file, marked so that it hands out nothing. */
+export async function backUp(source: ReadOnlyStore, name: string, onProgress?: OnProgress): Promise<BackupReport> {
+  const file = resolve(name);
+  // SQLite would play a leftover journal into the new file.
+  const inTheWay = ["", "-wal", "-journal"].map((suffix) => file + suffix).find((path) => existsSync(path));
+  if (inTheWay) throw new SettingsError([`${inTheWay} exists, and a backup replaces nothing. Give another name.`]);
+  const folder = await mkdtemp(`${file}.partial-`).catch(({ code }: NodeJS.ErrnoException) => {
+    throw new SettingsError([`Nothing can be written in ${dirname(file)} (${code}). Give another folder.`]);
+  });
+  try {
+    const draft = join(folder, "draft.db");
+    const report = await writeDraft(source, draft, onProgress);
+    await publish(draft, file);
+    return { file, ...report };
+  } finally {
+    await rm(folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,59 @@
+import Database from "better-sqlite3";
+import type { OnProgress } from "../audit/scope.js";
+import { SettingsError } from "../errors.js";
+import { withReadOnly } from "../store/read-only.js";
+import type { Db } from "../store/schema.js";
+import { readInstallation } from "../store/state.js";
+import { engineOf, openStore } from "../store/store.js";
+import { copyTables, hasRows, listTables } from "./copy-tables.js";
+
+export interface CopyReport {
+  /** The source was a backup, and the copy is one too. */
+  readonly needsRecovery: boolean;
+  readonly rows: Record<string, number>;
+}
+
+/** Every connection holds a shared lock on the file. So this finds an API process too, which takes no lease. */
+function isOpenElsewhere(path: string): boolean {
+  const database = new Database(path, { fileMustExist: true, timeout: 0 });
+  try {
+    database.exec("pragma locking_mode = exclusive; begin exclusive; commit");
+    return false;
+  } catch (error) {
+    if (error instanceof Database.SqliteError && error.code.startsWith("SQLITE_BUSY")) return true;
+    throw error;
+  } finally {
+    database.close();
+  }
+}
+
+async function copyAndRetire(from: Db, to: Db, onProgress?: OnProgress): Promise<CopyReport> {
+  const tables = await listTables(from);
+  for (const table of tables) {
+    if (await hasRows(to, table))
+      throw new SettingsError([`The target is not empty: its table ${table.name} has rows. Give a new database.`]);
+  }
+  const needsRecovery = (await readInstallation(from)).hold !== null;
+  const rows = await copyTables(from, to, tables, onProgress);
+  await from.updateTable("installation").set({ hold: "backup" }).execute();
+  return { needsRecovery, rows };
+}
+
+/** Moves an installation from SQLite to PostgreSQL. What stays behind is a marked backup. */
+export async function copyDatabase(path: string, targetUrl: string, onProgress?: OnProgress): Promise<CopyReport> {
+  if (engineOf(path) !== "sqlite")
+    throw new SettingsError(["DATABASE_URL must be the SQLite file to move. To copy PostgreSQL, use `backup`."]);
+  // Opening it for writing would make a file that is missing.
+  await withReadOnly(path, async () => {});
+  if (isOpenElsewhere(path)) throw new Error("The SQLite file is in use. Stop every process on it, then try again.");
+  const target = await openStore(targetUrl);
+  try {
+    const source = await openStore(path);
+    // The inner transaction commits first, so that there is no moment at which both could hand out addresses.
+    return await target
+      .write((to) => source.write((from) => copyAndRetire(from, to, onProgress)))
+      .finally(() => source.close());
+  } finally {
+    await target.close();
+  }
+}

@@ -1,0 +1,109 @@
+import type { Logger } from "pino";
+import { keepFault } from "../../chain/node.js";
+import { SettingsError } from "../../errors.js";
+import { checkIdentity, type Identity } from "../../installation/identity.js";
+import { refuseUsedAddresses } from "../../installation/used-addresses.js";
+import { activeCurve } from "../../keys/curve.js";
+import { findReadOnly } from "../../store/read-only.js";
+import type { Db } from "../../store/schema.js";
+import { readInstallation, readProgress } from "../../store/state.js";
+import { openStore } from "../../store/store.js";
+import { readWatched } from "../../worker/block-reader.js";
+import { checkForwarders, checkGasPrice, checkGasTank, checkPool, checkToken } from "./money.js";
+import { causeOf, checkNodes, type Reached } from "./nodes.js";
+import { fail, ok, type Verdict, warn } from "./verdicts.js";
+
+export interface DoctorReport {
+  /** No check failed. Warnings do not count. */
+  readonly ok: boolean;
+  readonly checks: Verdict[];
+}
+
+const FAR_BEHIND_BLOCKS = 50;
+
+/** The checks at start name a problem in their first sentence, and its mend in the rest. */
+function refusalsOf(check: string, error: unknown): Verdict[] {
+  if (!(error instanceof SettingsError)) throw error;
+  return error.problems.map((problem) => {
+    const [detail = problem, ...mend] = problem.split(/(?<=\.) /);
+    return fail(check, detail, mend.join(" ") || "Correct the setting.");
+  });
+}
+
+/** One check that cannot be made must not hide the others. */
+async function attempt(check: string, work: () => Promise<Verdict>): Promise<Verdict[]> {
+  try {
+    return [await work()];
+  } catch (error) {
+    if (error instanceof SettingsError) return refusalsOf(check, error);
+    return [fail(check, `not checked: ${causeOf(keepFault(error))}`, "Check the node, and run this again.")];
+  }
+}
+
+function checkKeys({ keyring }: Identity): Verdict[] {
+  return [
+    ok("key", keyring.signer ? "can sign" : "watch-only"),
+    activeCurve.name === "libsecp256k1"
+      ? ok("curve", activeCurve.name)
+      : warn("curve", `${activeCurve.name}, which makes addresses more slowly`, "Install the optional package secp256k1."),
+  ];
+}
+
+async function checkBooks(db: Db, best: Reached | undefined): Promise<Verdict> {
+  const { hold, next_index } = await readInstallation(db);
+  if (hold) {
+    const detail = hold === "backup" ? "it is a backup" : "a recovery has not finished";
+    return fail("database", `${detail}, so it hands out nothing`, "Run `deposit-proxy recover`.");
+  }
+  const { scanned_number } = await readProgress(db);
+  const detail = `scanned to block ${scanned_number}, next index ${next_index}`;
+  const lag = (best?.head.number ?? scanned_number) - scanned_number;
+  if (lag > FAR_BEHIND_BLOCKS)
+    return warn("database", `${detail}, ${lag} blocks behind the node`, "Start a worker, or let it catch up.");
+  if (lag < -FAR_BEHIND_BLOCKS)
+    return fail("database", `${detail}, ${-lag} blocks ahead of the node`, "Let the node sync, or put another in RPC_URL.");
+  return ok("database", detail);
+}
+
+async function examine(identity: Identity, log: Logger, db: Db, isInstalled: boolean): Promise<Verdict[]> {
+  const { settings, keyring } = identity;
+  const recorded = isInstalled ? await readInstallation(db) : undefined;
+  const { verdicts: nodes, best } = await checkNodes(settings, log, recorded?.chain_id);
+  const verdicts = [
+    ...(await attempt("settings", async () => {
+      checkIdentity(recorded, identity);
+      return ok("settings", recorded ? "agree with the database" : "valid; no first start is recorded");
+    })),
+    ...(recorded ? [await checkBooks(db, best)] : []),
+    ...nodes,
+  ];
+  if (!best) return verdicts;
+
+  const tank = keyring.signer?.gasTank ?? recorded?.gas_tank ?? settings.gasTankAddress;
+  const hasForwarders =
+    settings.addressKind === "forwarder" || (isInstalled && (await readWatched(db, settings)).factories.size > 0);
+  const checks = await Promise.all([
+    attempt("pool", () => checkPool(best, settings.pool, keyring.addressAt(0))),
+    ...settings.tokens.map((token) => attempt("token", () => checkToken(best, token))),
+    attempt("gas price", () => checkGasPrice(best, settings)),
+    attempt("gas tank", () => checkGasTank(best, tank, hasForwarders || settings.tokens.length > 0)),
+    hasForwarders ? attempt("forwarders", () => checkForwarders(best)) : [],
+    attempt("next addresses", async () => {
+      await refuseUsedAddresses(db, best.node, identity, best.head.hash);
+      return ok("next addresses", "unused");
+    }),
+  ]);
+  return [...verdicts, ...checks.flat()];
+}
+
+/** Changes nothing, and works before the first start too. */
+export async function doctor(identity: Identity, log: Logger): Promise<DoctorReport> {
+  const checks = checkKeys(identity);
+  const found = await findReadOnly(identity.settings.databaseUrl.reveal()).catch((error: unknown) => {
+    checks.push(...refusalsOf("database", error));
+  });
+  // An empty one stands in, for the checks that a first start makes.
+  const store = found ?? (await openStore(":memory:"));
+  checks.push(...(await examine(identity, log, store.db, found !== undefined).finally(() => store.close())));
+  return { ok: checks.every(({ status }) => status !== "fail"), checks };
+}

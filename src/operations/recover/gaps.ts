@@ -1,0 +1,103 @@
+import { matchAddresses } from "../../addresses/lookup.js";
+import { usedBeyond } from "../../audit/addresses.js";
+import { checkNonces, countSent } from "../../audit/nonces.js";
+import { patiently } from "../../audit/patience.js";
+import { addressRow, type Difference, type Scope } from "../../audit/scope.js";
+import { type BlockId, getHeader } from "../../chain/blocks.js";
+import { BadAnswer } from "../../chain/errors.js";
+import { NODE_CONCURRENCY } from "../../chain/node.js";
+import { findReceipt } from "../../chain/receipts.js";
+import { getNonce } from "../../chain/state.js";
+import { mapLimited } from "../../collections.js";
+import { readFlushed } from "../../experimental/factory.js";
+import { factoryAddress } from "../../experimental/forwarder-address.js";
+import type { Hex } from "../../primitives.js";
+import { allPages } from "../../store/all-pages.js";
+import { readPage } from "../../store/paging.js";
+import { nextSeq } from "../../store/rows.js";
+import { readInstallation, readProgress } from "../../store/state.js";
+import { readWatched } from "../../worker/block-reader.js";
+import type { RecoveryParts } from "./parts.js";
+import type { Replay } from "./replay.js";
+
+/** A sign on the chain that the options left something out. */
+export interface Gap extends Difference {
+  readonly mend: string;
+}
+
+const RAISE_COUNT = "Raise --count";
+const LOWER_FROM_BLOCK = "Lower --from-block";
+const ADD_POOL = "Add the earlier pool with --pool";
+
+/** All gaps of a kind have one mend, so a few of each say enough. */
+const GAPS_SHOWN = 10;
+
+function withMend(mend: string, differences: readonly Difference[]): Gap[] {
+  return differences.slice(-GAPS_SHOWN).map((difference) => ({ ...difference, mend }));
+}
+
+async function scopeAt({ db, node, keyring, settings }: RecoveryParts, block: BlockId): Promise<Scope> {
+  const { pools, listed, gasTank } = await readWatched(db, settings);
+  return { db, node, keyring, block, pools: [...pools], assets: [...listed], gasTank };
+}
+
+/** Needs no scan, so it can spare one that would be in vain. */
+export function gapsBeyondCount(parts: RecoveryParts): Promise<Gap[]> {
+  return patiently(async () => {
+    const { next_index } = await readInstallation(parts.db);
+    const scope = await scopeAt(parts, await getHeader(parts.node, "latest"));
+    return withMend(RAISE_COUNT, await usedBeyond(scope, Math.max(next_index, parts.settings.startIndex ?? 0)));
+  });
+}
+
+/** A flushed forwarder leaves no trace in the state, but the tank's receipt names it. */
+async function unknownFlushes({ db, node, pools }: Scope, hash: Hex): Promise<Gap[]> {
+  const receipt = await findReceipt(node, hash);
+  if (!receipt) throw new BadAnswer(`the node has no receipt for ${hash}`);
+  const flushes = receipt.logs.flatMap((log) => {
+    const flushed = readFlushed(log);
+    return flushed ? [{ factory: log.address, forwarder: flushed.forwarder }] : [];
+  });
+  const known = await matchAddresses(db, flushes.map(({ forwarder }) => forwarder));
+  return flushes
+    .filter(({ forwarder }) => !known.has(forwarder))
+    .map(({ factory, forwarder }) => ({
+      row: addressRow(forwarder),
+      message: `the gas tank flushed it in ${hash}, and it was not rebuilt`,
+      mend: pools.map(factoryAddress).includes(factory) ? RAISE_COUNT : ADD_POOL,
+    }));
+}
+
+async function gapsOfGasTank(scope: Scope): Promise<Gap[]> {
+  const { db, node, block, gasTank } = scope;
+  if (!gasTank) return [];
+  const nonce = await patiently(() => getNonce(node, gasTank, block.hash));
+  const missing = nonce - (await countSent(scope, [gasTank]))(gasTank);
+  if (missing > 0)
+    return [{ row: "gas tank", message: `${missing} of its transactions were not found`, mend: LOWER_FROM_BLOCK }];
+  const sent = db.selectFrom("used_nonces").select(["hash", "nonce as seq"]).where("sender", "=", gasTank);
+  const gaps: Gap[] = [];
+  for await (const rows of allPages((page) => readPage(sent, "nonce", page))) {
+    const found = await mapLimited(rows, NODE_CONCURRENCY, ({ hash }) => patiently(() => unknownFlushes(scope, hash)));
+    gaps.push(...found.flat().slice(0, GAPS_SHOWN - gaps.length));
+  }
+  return gaps;
+}
+
+/** Holds nonces and the gas tank's flushes against what the scan found. */
+export async function gapsAfterScan(parts: RecoveryParts, replay: Replay): Promise<Gap[]> {
+  const { db, onProgress } = parts;
+  async function freshScope(): Promise<Scope> {
+    await replay.catchUp();
+    const { scanned_number, scanned_hash } = await readProgress(db);
+    return scopeAt(parts, { number: scanned_number, hash: scanned_hash });
+  }
+  const total = (await nextSeq(db, "addresses")) - 1;
+  let unseen: Gap[] = [];
+  for await (const rows of allPages((page) => readPage(db.selectFrom("addresses").selectAll(), "seq", page))) {
+    const scope = await freshScope();
+    unseen = withMend(LOWER_FROM_BLOCK, [...unseen, ...(await patiently(() => checkNonces(scope, rows)))]);
+    onProgress("Nonces", rows.at(-1)?.seq ?? 0, total);
+  }
+  return [...unseen, ...(await gapsOfGasTank(await freshScope()))];
+}
