@@ -55,11 +55,16 @@ async function publish(draft: string, file: string): Promise<void> {
 }
 
 /** Writes one moment of either kind of database to a new SQLite file, marked so that it hands out nothing. */
-export async function backUp(source: ReadOnlyStore, name: string, onProgress?: OnProgress): Promise<BackupReport> {
+export async function backUp(
+  source: ReadOnlyStore,
+  name: string,
+  onProgress?: OnProgress,
+): Promise<BackupReport> {
   const file = resolve(name);
   // SQLite would play a leftover journal into the new file.
   const inTheWay = ["", "-wal", "-journal"].map((suffix) => file + suffix).find((path) => existsSync(path));
-  if (inTheWay) throw new SettingsError([`${inTheWay} exists, and a backup replaces nothing. Give another name.`]);
+  if (inTheWay)
+    throw new SettingsError([`${inTheWay} exists, and a backup replaces nothing. Give another name.`]);
   const folder = await mkdtemp(`${file}.partial-`).catch(({ code }: NodeJS.ErrnoException) => {
     throw new SettingsError([`Nothing can be written in ${dirname(file)} (${code}). Give another folder.`]);
   });

@@ -31,7 +31,9 @@ async function copyAndRetire(from: Db, to: Db, onProgress?: OnProgress): Promise
   const tables = await listTables(from);
   for (const table of tables) {
     if (await hasRows(to, table))
-      throw new SettingsError([`The target is not empty: its table ${table.name} has rows. Give a new database.`]);
+      throw new SettingsError([
+        `The target is not empty: its table ${table.name} has rows. Give a new database.`,
+      ]);
   }
   const needsRecovery = (await readInstallation(from)).hold !== null;
   const rows = await copyTables(from, to, tables, onProgress);
@@ -40,12 +42,19 @@ async function copyAndRetire(from: Db, to: Db, onProgress?: OnProgress): Promise
 }
 
 /** Moves an installation from SQLite to PostgreSQL. What stays behind is a marked backup. */
-export async function copyDatabase(path: string, targetUrl: string, onProgress?: OnProgress): Promise<CopyReport> {
+export async function copyDatabase(
+  path: string,
+  targetUrl: string,
+  onProgress?: OnProgress,
+): Promise<CopyReport> {
   if (engineOf(path) !== "sqlite")
-    throw new SettingsError(["DATABASE_URL must be the SQLite file to move. To copy PostgreSQL, use `backup`."]);
+    throw new SettingsError([
+      "DATABASE_URL must be the SQLite file to move. To copy PostgreSQL, use `backup`.",
+    ]);
   // Opening it for writing would make a file that is missing.
   await withReadOnly(path, async () => {});
-  if (isOpenElsewhere(path)) throw new Error("The SQLite file is in use. Stop every process on it, then try again.");
+  if (isOpenElsewhere(path))
+    throw new Error("The SQLite file is in use. Stop every process on it, then try again.");
   const target = await openStore(targetUrl);
   try {
     const source = await openStore(path);

@@ -78,7 +78,8 @@ export async function copyTables(
       checked += rows.length;
       onProgress?.(`Checking ${table.name}`, checked, copied);
     }
-    if (digest !== 0n) throw new Error(`The copy of table ${table.name} differs from the original, so none is kept.`);
+    if (digest !== 0n)
+      throw new Error(`The copy of table ${table.name} differs from the original, so none is kept.`);
     counts[table.name] = copied;
   }
   return counts;

@@ -16,7 +16,8 @@ export interface PoolChange {
 }
 
 async function whyNoPool(db: Db, pool: Address): Promise<string | undefined> {
-  if (await findAddress(db, pool)) return "is a deposit address, and someone may have a claim to what it receives";
+  if (await findAddress(db, pool))
+    return "is a deposit address, and someone may have a claim to what it receives";
   if (pool === (await readInstallation(db)).gas_tank) return "is the gas tank, which the service spends from";
   if ((await readAssets(db)).some(({ asset }) => asset === pool)) return "is a token's contract";
   return undefined;
@@ -50,7 +51,9 @@ export function setPool(write: Write, identity: Identity, pool: Address): Promis
     checkIdentity(recorded, { ...identity, settings: { ...identity.settings, pool: recorded.pool } });
     if (pool !== recorded.pool) {
       if (recorded.hold)
-        throw new Error("This database may not know every address in use. Run `deposit-proxy recover` first.");
+        throw new Error(
+          "This database may not know every address in use. Run `deposit-proxy recover` first.",
+        );
       await recordOwnKeys(db, identity);
       await recordPool(db, pool);
       await refuseWhileSweeping(db);

@@ -1,9 +1,9 @@
 import { Argument, type Command, Option } from "commander";
 import { address } from "../../config/values.js";
 import { SettingsError } from "../../errors.js";
+import type { ExportedTable, ExportFormat } from "../../operations/export.js";
 import type { Address } from "../../primitives.js";
 import { argument, openXpub, repeatable } from "../arguments.js";
-import type { ExportedTable, ExportFormat } from "../../operations/export.js";
 import { print, printReport } from "../print.js";
 import { ProgressBar, withStages } from "../progress.js";
 

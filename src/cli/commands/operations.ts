@@ -19,7 +19,9 @@ function passwordlessUrl(text: string): string {
     throw new InvalidValue("must be like postgres://user@host/database, with no password.");
   const { password, searchParams } = new URL(withHost);
   if (password || [...searchParams.keys()].some((name) => /password/i.test(name)))
-    throw new InvalidValue("holds a password. Put it in PGPASSWORD, and remove it from your shell's history.");
+    throw new InvalidValue(
+      "holds a password. Put it in PGPASSWORD, and remove it from your shell's history.",
+    );
   return text;
 }
 
@@ -27,7 +29,11 @@ function countOf(rows: Record<string, number>): number {
   return Object.values(rows).reduce((total, count) => total + count, 0);
 }
 
-async function runRecover({ pool, json, ...options }: RecoveryOptions & Output & { pool?: Address[] }): Promise<void> {
+async function runRecover({
+  pool,
+  json,
+  ...options
+}: RecoveryOptions & Output & { pool?: Address[] }): Promise<void> {
   const { loadEnvironment } = await import("../environment.js");
   const { settings, keyring } = loadEnvironment();
   const { connect } = await import("../../chain/connect.js");
@@ -38,7 +44,9 @@ async function runRecover({ pool, json, ...options }: RecoveryOptions & Output &
   const log = pino({ enabled: false });
   const store = await openStore(settings.databaseUrl.reveal());
   const parts = { settings, keyring, store, log, node: connect(settings, { log }) };
-  const report = await withStages((onProgress) => recover(parts, { ...options, pools: pool }, onProgress)).finally(() => store.close());
+  const report = await withStages((onProgress) =>
+    recover(parts, { ...options, pools: pool }, onProgress),
+  ).finally(() => store.close());
   printReport(report, recoveryLines, json);
   if (!report.ok) process.exitCode = 1;
 }
@@ -80,7 +88,11 @@ async function runSetPool(pool: Address, { json }: Output): Promise<void> {
     `The pool is now ${change.pool}. Set POOL_ADDRESS to it, and restart every process: until then none sweeps.`,
     `Forwarders that were handed out go on paying ${change.previous}. Note that address down: \`recover\` needs it.`,
   ];
-  printReport(change, () => (change.pool === change.previous ? [`The pool is ${change.pool} already.`] : lines), json);
+  printReport(
+    change,
+    () => (change.pool === change.previous ? [`The pool is ${change.pool} already.`] : lines),
+    json,
+  );
 }
 
 async function runCopyDatabase(url: string, { json }: Output): Promise<void> {
@@ -108,24 +120,48 @@ export function addOperationsCommands(program: Command): void {
     "rebuild a lost database from the key and the chain, or bring a backup up to date",
     "deposit-proxy recover --from-block 19000000 --count 50000 --notify-from-block 19480000",
   )
-    .requiredOption("--from-block <block>", "a block before the first deposit that the database lacks", argument("--from-block", blockNumber))
-    .requiredOption("--count <number>", "more than the highest index ever handed out", argument("--count", wholeNumber(1, MAX_INDEX + 1)))
+    .requiredOption(
+      "--from-block <block>",
+      "a block before the first deposit that the database lacks",
+      argument("--from-block", blockNumber),
+    )
+    .requiredOption(
+      "--count <number>",
+      "more than the highest index ever handed out",
+      argument("--count", wholeNumber(1, MAX_INDEX + 1)),
+    )
     .option("--pool <address>", "an earlier pool; may be repeated", repeatable(argument("--pool", address)))
-    .option("--notify-from-block <block>", "write events for what happened from this block on", argument("--notify-from-block", blockNumber))
+    .option(
+      "--notify-from-block <block>",
+      "write events for what happened from this block on",
+      argument("--notify-from-block", blockNumber),
+    )
     .option("--accept-gaps", "finish although the chain shows more than was rebuilt")
     .action(runRecover);
 
-  command("backup", "write a consistent copy of the database, also while serving", 'deposit-proxy backup "backups/$(date +%F).db"')
+  command(
+    "backup",
+    "write a consistent copy of the database, also while serving",
+    'deposit-proxy backup "backups/$(date +%F).db"',
+  )
     .argument("<file>", "a new SQLite file")
     .action(runBackup);
 
-  command("doctor", "check the settings, nodes, pool, tokens and gas tank, and name each mend", "deposit-proxy doctor").action(runDoctor);
+  command(
+    "doctor",
+    "check the settings, nodes, pool, tokens and gas tank, and name each mend",
+    "deposit-proxy doctor",
+  ).action(runDoctor);
 
   command("set-pool", "change the pool; refused while sweeps are pending", "deposit-proxy set-pool 0x…")
     .argument("<address>", "the new pool", argument("The pool", address))
     .action(runSetPool);
 
-  command("copy-database", "move a stopped SQLite installation to PostgreSQL", "PGPASSWORD=… deposit-proxy copy-database postgres://deposits@db.internal/deposits")
+  command(
+    "copy-database",
+    "move a stopped SQLite installation to PostgreSQL",
+    "PGPASSWORD=… deposit-proxy copy-database postgres://deposits@db.internal/deposits",
+  )
     .argument("<url>", "an empty PostgreSQL database", argument("The URL", passwordlessUrl))
     .action(runCopyDatabase);
 }

@@ -45,7 +45,11 @@ function checkKeys({ keyring }: Identity): Verdict[] {
     ok("key", keyring.signer ? "can sign" : "watch-only"),
     activeCurve.name === "libsecp256k1"
       ? ok("curve", activeCurve.name)
-      : warn("curve", `${activeCurve.name}, which makes addresses more slowly`, "Install the optional package secp256k1."),
+      : warn(
+          "curve",
+          `${activeCurve.name}, which makes addresses more slowly`,
+          "Install the optional package secp256k1.",
+        ),
   ];
 }
 
@@ -59,9 +63,17 @@ async function checkBooks(db: Db, best: Reached | undefined): Promise<Verdict> {
   const detail = `scanned to block ${scanned_number}, next index ${next_index}`;
   const lag = (best?.head.number ?? scanned_number) - scanned_number;
   if (lag > FAR_BEHIND_BLOCKS)
-    return warn("database", `${detail}, ${lag} blocks behind the node`, "Start a worker, or let it catch up.");
+    return warn(
+      "database",
+      `${detail}, ${lag} blocks behind the node`,
+      "Start a worker, or let it catch up.",
+    );
   if (lag < -FAR_BEHIND_BLOCKS)
-    return fail("database", `${detail}, ${-lag} blocks ahead of the node`, "Let the node sync, or put another in RPC_URL.");
+    return fail(
+      "database",
+      `${detail}, ${-lag} blocks ahead of the node`,
+      "Let the node sync, or put another in RPC_URL.",
+    );
   return ok("database", detail);
 }
 
@@ -81,7 +93,8 @@ async function examine(identity: Identity, log: Logger, db: Db, isInstalled: boo
 
   const tank = keyring.signer?.gasTank ?? recorded?.gas_tank ?? settings.gasTankAddress;
   const hasForwarders =
-    settings.addressKind === "forwarder" || (isInstalled && (await readWatched(db, settings)).factories.size > 0);
+    settings.addressKind === "forwarder" ||
+    (isInstalled && (await readWatched(db, settings)).factories.size > 0);
   const checks = await Promise.all([
     attempt("pool", () => checkPool(best, settings.pool, keyring.addressAt(0))),
     ...settings.tokens.map((token) => attempt("token", () => checkToken(best, token))),

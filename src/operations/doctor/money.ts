@@ -19,7 +19,8 @@ const TRIAL_WEI = 10n ** 16n;
 /** Simulates a sweep from `payer`, which is given the coin for it where the node allows that. */
 export async function checkPool({ node }: Reached, pool: Address, payer: Address): Promise<Verdict> {
   const name = checksummed(pool);
-  if (!(await hasCode(node, pool, "latest"))) return ok("pool", `${name} has no code, so it takes any payment`);
+  if (!(await hasCode(node, pool, "latest")))
+    return ok("pool", `${name} has no code, so it takes any payment`);
   const value = toQuantity(TRIAL_WEI);
   const params = [{ from: payer, to: pool, value }, "latest", { [payer]: { balance: value } }];
   try {
@@ -30,7 +31,8 @@ export async function checkPool({ node }: Reached, pool: Address, payer: Address
     return ok("pool", `${name} is a contract, and takes payment`);
   } catch (error) {
     if (!means(error, "reverted")) throw error;
-    const mend = "Make the contract accept plain transfers, or change the pool with `deposit-proxy set-pool`.";
+    const mend =
+      "Make the contract accept plain transfers, or change the pool with `deposit-proxy set-pool`.";
     return fail("pool", `${name} rejects payment`, mend);
   }
 }
@@ -39,7 +41,9 @@ export async function checkToken({ node }: Reached, { address, minimum }: TokenS
   const check = `token ${checksummed(address)}`;
   const token = await describeToken(node, address);
   if (token) return ok(check, `${token.symbol}, ${token.decimals} decimals, swept from ${minimum}`);
-  const detail = (await hasCode(node, address, "latest")) ? "it states no decimals" : "it has no code on this chain";
+  const detail = (await hasCode(node, address, "latest"))
+    ? "it states no decimals"
+    : "it has no code on this chain";
   return fail(check, detail, "Correct the address in TOKENS: a token has another one on each chain.");
 }
 
@@ -51,15 +55,22 @@ export async function checkGasPrice({ node, head }: Reached, { maxFeeWei }: Sett
     : ok("gas price", detail);
 }
 
-export async function checkGasTank({ node, head }: Reached, tank: Address | undefined, isNeeded: boolean): Promise<Verdict> {
-  if (!tank) return warn("gas tank", "an xpub does not derive it", "Set GAS_TANK_ADDRESS to have it checked.");
+export async function checkGasTank(
+  { node, head }: Reached,
+  tank: Address | undefined,
+  isNeeded: boolean,
+): Promise<Verdict> {
+  if (!tank)
+    return warn("gas tank", "an xpub does not derive it", "Set GAS_TANK_ADDRESS to have it checked.");
   const balance = await getCoinBalance(node, tank, head.hash);
   const detail = `${checksummed(tank)} holds ${formatEther(balance)}`;
   if (!isNeeded) return ok("gas tank", `${detail}; only tokens and forwarders need it`);
   const reserve = RESERVE_GAS * goingPrice(await readMarket(node, head));
   const mend = `Send ${checksummed(tank)} at least ${formatEther(reserve)} of the native coin.`;
   if (balance === 0n) return fail("gas tank", `${detail}, so no token or forwarder can be swept`, mend);
-  return balance < reserve ? warn("gas tank", `${detail}, which pays for few sweeps`, mend) : ok("gas tank", detail);
+  return balance < reserve
+    ? warn("gas tank", `${detail}, which pays for few sweeps`, mend)
+    : ok("gas tank", detail);
 }
 
 export async function checkForwarders({ node }: Reached): Promise<Verdict> {

@@ -40,7 +40,8 @@ function checkHead({ name, chainId, head }: Reached, highest: number, settings: 
   const ageSeconds = Math.max(0, Math.floor(Date.now() / 1000) - head.timestamp);
   const detail = `chain ${chainId}, block ${head.number}, ${ageSeconds} s old`;
   if (ageSeconds >= settings.maxHeadAgeSeconds) {
-    const mend = "The node is frozen or still syncing: restart it, or put another in RPC_URL. On a chain that makes blocks rarely, raise MAX_HEAD_AGE_SECONDS.";
+    const mend =
+      "The node is frozen or still syncing: restart it, or put another in RPC_URL. On a chain that makes blocks rarely, raise MAX_HEAD_AGE_SECONDS.";
     return fail(name, detail, mend);
   }
   const lag = highest - head.number;
@@ -52,7 +53,8 @@ function checkHead({ name, chainId, head }: Reached, highest: number, settings: 
 /** Asked directly, since the scanner traces no block that is empty. */
 async function checkTraces({ name, node, head }: Reached): Promise<Verdict> {
   const check = `${name} traces`;
-  if (head.number === 0) return warn(check, "block 0 cannot be traced", "Run this again after the next block.");
+  if (head.number === 0)
+    return warn(check, "block 0 cannot be traced", "Run this again after the next block.");
   const questions = {
     debug_traceBlockByHash: [head.hash, { tracer: "callTracer" }],
     trace_block: [toQuantity(head.number)],
@@ -74,13 +76,20 @@ async function checkHistory({ name, node, head }: Reached, settings: Settings): 
   const hasState = (at: Parameters<typeof getHeader>[1]): Promise<boolean> =>
     getHeader(node, at)
       .then(({ hash }) => getCoinBalance(node, settings.pool, hash))
-      .then(() => true, (error: unknown) => !keepFault(error));
+      .then(
+        () => true,
+        (error: unknown) => !keepFault(error),
+      );
   const { confirmations } = settings;
   const isTag = typeof confirmations === "string";
   if (isTag && (await getHeader(node, confirmations).catch(keepFault)) instanceof NodeFault)
     return fail(check, `it names no ${confirmations} block`, "Set CONFIRMATIONS to a number.");
   if (!(await hasState(isTag ? confirmations : Math.max(0, head.number - confirmations + 1))))
-    return warn(check, "no state at the confirmed block, where `audit` compares balances", "Use a node that keeps more state.");
+    return warn(
+      check,
+      "no state at the confirmed block, where `audit` compares balances",
+      "Use a node that keeps more state.",
+    );
   const old = Math.max(0, head.number - HISTORY_DEPTH);
   return (await hasState(old))
     ? ok(check, `has the state of block ${old}`)
@@ -98,11 +107,15 @@ export async function checkNodes(
   recordedChainId: number | undefined,
 ): Promise<{ verdicts: Verdict[]; best: Reached | undefined }> {
   const answers = await Promise.all(
-    settings.rpcUrls.map((url, position) => reach(`node ${position + 1}`, connect({ ...settings, rpcUrls: [url] }, { log }))),
+    settings.rpcUrls.map((url, position) =>
+      reach(`node ${position + 1}`, connect({ ...settings, rpcUrls: [url] }, { log })),
+    ),
   );
   const reached = answers.filter((answer) => "node" in answer);
   const chainId = recordedChainId ?? reached[0]?.chainId;
-  const [best] = reached.filter((each) => each.chainId === chainId).sort((a, b) => b.head.number - a.head.number);
+  const [best] = reached
+    .filter((each) => each.chainId === chainId)
+    .sort((a, b) => b.head.number - a.head.number);
   const verdicts = await Promise.all(
     answers.map(async (answer) => {
       if (!("node" in answer)) return [answer];

@@ -38,7 +38,10 @@ export async function liftHold(db: Db, notifyFromBlock: number | undefined): Pro
       ["deposit.success", recent.filter(({ status }) => status === "SUCCESS")],
       // Asked for or not: a consumer may still hold a credit that a reorg took after the backup.
       ["deposit.failed", [...new Set([...recent, ...changed])].filter(({ status }) => status === "FAILED")],
-      ["deposit.swept.success", rows.filter((row) => row.sweep_status === "SUCCESS" && (row.sweep_block ?? -1) >= since)],
+      [
+        "deposit.swept.success",
+        rows.filter((row) => row.sweep_status === "SUCCESS" && (row.sweep_block ?? -1) >= since),
+      ],
       ["deposit.swept.failed", recent.filter((row) => row.sweep_status === "FAILED")],
     ];
     for (const [event, subjects] of due) {

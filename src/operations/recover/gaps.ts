@@ -46,7 +46,10 @@ export function gapsBeyondCount(parts: RecoveryParts): Promise<Gap[]> {
   return patiently(async () => {
     const { next_index } = await readInstallation(parts.db);
     const scope = await scopeAt(parts, await getHeader(parts.node, "latest"));
-    return withMend(RAISE_COUNT, await usedBeyond(scope, Math.max(next_index, parts.settings.startIndex ?? 0)));
+    return withMend(
+      RAISE_COUNT,
+      await usedBeyond(scope, Math.max(next_index, parts.settings.startIndex ?? 0)),
+    );
   });
 }
 
@@ -58,7 +61,10 @@ async function unknownFlushes({ db, node, pools }: Scope, hash: Hex): Promise<Ga
     const flushed = readFlushed(log);
     return flushed ? [{ factory: log.address, forwarder: flushed.forwarder }] : [];
   });
-  const known = await matchAddresses(db, flushes.map(({ forwarder }) => forwarder));
+  const known = await matchAddresses(
+    db,
+    flushes.map(({ forwarder }) => forwarder),
+  );
   return flushes
     .filter(({ forwarder }) => !known.has(forwarder))
     .map(({ factory, forwarder }) => ({
@@ -74,11 +80,15 @@ async function gapsOfGasTank(scope: Scope): Promise<Gap[]> {
   const nonce = await patiently(() => getNonce(node, gasTank, block.hash));
   const missing = nonce - (await countSent(scope, [gasTank]))(gasTank);
   if (missing > 0)
-    return [{ row: "gas tank", message: `${missing} of its transactions were not found`, mend: LOWER_FROM_BLOCK }];
+    return [
+      { row: "gas tank", message: `${missing} of its transactions were not found`, mend: LOWER_FROM_BLOCK },
+    ];
   const sent = db.selectFrom("used_nonces").select(["hash", "nonce as seq"]).where("sender", "=", gasTank);
   const gaps: Gap[] = [];
   for await (const rows of allPages((page) => readPage(sent, "nonce", page))) {
-    const found = await mapLimited(rows, NODE_CONCURRENCY, ({ hash }) => patiently(() => unknownFlushes(scope, hash)));
+    const found = await mapLimited(rows, NODE_CONCURRENCY, ({ hash }) =>
+      patiently(() => unknownFlushes(scope, hash)),
+    );
     gaps.push(...found.flat().slice(0, GAPS_SHOWN - gaps.length));
   }
   return gaps;
@@ -94,7 +104,9 @@ export async function gapsAfterScan(parts: RecoveryParts, replay: Replay): Promi
   }
   const total = (await nextSeq(db, "addresses")) - 1;
   let unseen: Gap[] = [];
-  for await (const rows of allPages((page) => readPage(db.selectFrom("addresses").selectAll(), "seq", page))) {
+  for await (const rows of allPages((page) =>
+    readPage(db.selectFrom("addresses").selectAll(), "seq", page),
+  )) {
     const scope = await freshScope();
     unseen = withMend(LOWER_FROM_BLOCK, [...unseen, ...(await patiently(() => checkNonces(scope, rows)))]);
     onProgress("Nonces", rows.at(-1)?.seq ?? 0, total);

@@ -3,7 +3,12 @@ import { addressesAt } from "../../audit/addresses.js";
 import { getHeader } from "../../chain/blocks.js";
 import { checksummed } from "../../eip55.js";
 import { SettingsError } from "../../errors.js";
-import { checkIdentity, findInstallation, recordInstallation, recordOwnKeys } from "../../installation/identity.js";
+import {
+  checkIdentity,
+  findInstallation,
+  recordInstallation,
+  recordOwnKeys,
+} from "../../installation/identity.js";
 import { bindChain, describeNewTokens, recordTokens } from "../../installation/start-checks.js";
 import { depositPath } from "../../keys/paths.js";
 import { insertRows, nextSeq } from "../../store/rows.js";
@@ -18,7 +23,11 @@ import type { RecoveryOptions, RecoveryParts } from "./parts.js";
 const INDEXES_PER_COMMIT = 1_000;
 
 /** A backup may be older than a change of pool. Naming its pool as an earlier one shows that the change is meant. */
-function checkSettings(recorded: InstallationRow | undefined, parts: RecoveryParts, { pools = [] }: RecoveryOptions): void {
+function checkSettings(
+  recorded: InstallationRow | undefined,
+  parts: RecoveryParts,
+  { pools = [] }: RecoveryOptions,
+): void {
   const { settings, keyring } = parts;
   const pool = recorded?.pool ?? settings.pool;
   checkIdentity(recorded, { keyring, settings: { ...settings, pool } });
@@ -32,7 +41,12 @@ function checkSettings(recorded: InstallationRow | undefined, parts: RecoveryPar
  * Reading a block again only adds to the books. So where an earlier run booked something wrong for lack
  * of a pool or of older blocks, this gives the last block to keep.
  */
-async function lastSoundBlock(db: Db, recorded: InstallationRow, fromBlock: number, hasNewPool: boolean): Promise<number | undefined> {
+async function lastSoundBlock(
+  db: Db,
+  recorded: InstallationRow,
+  fromBlock: number,
+  hasNewPool: boolean,
+): Promise<number | undefined> {
   if (fromBlock <= recorded.start_block) {
     const standIns = await db
       .selectFrom("deposits")
@@ -63,9 +77,14 @@ export async function beginRecovery(parts: RecoveryParts, options: RecoveryOptio
   checkSettings(recorded, parts, options);
   const chainId = await bindChain(node, recorded?.chain_id);
   const head = await getHeader(node, "latest");
-  for (const [name, number = 0] of [["--from-block", options.fromBlock], ["--notify-from-block", options.notifyFromBlock]] as const) {
+  for (const [name, number = 0] of [
+    ["--from-block", options.fromBlock],
+    ["--notify-from-block", options.notifyFromBlock],
+  ] as const) {
     if (number > head.number + 1)
-      throw new SettingsError([`${name} is beyond the node's head, block ${head.number}. Lower it, or let the node sync.`]);
+      throw new SettingsError([
+        `${name} is beyond the node's head, block ${head.number}. Lower it, or let the node sync.`,
+      ]);
   }
   const unfinished = recorded?.hold === "recovering" ? recorded : undefined;
   const fromBlock = Math.min(options.fromBlock, unfinished?.recover_from_block ?? Infinity);
@@ -96,7 +115,8 @@ export async function beginRecovery(parts: RecoveryParts, options: RecoveryOptio
         recover_next_block: goesOn ? unfinished.recover_next_block : fromBlock,
       })
       .execute();
-    if (ancestor) await new Bookkeeper(db, await readWatched(db, settings), log).rewind(ancestor, head.number);
+    if (ancestor)
+      await new Bookkeeper(db, await readWatched(db, settings), log).rewind(ancestor, head.number);
   });
 }
 
@@ -109,24 +129,32 @@ export async function rebuildAddresses(parts: RecoveryParts, count: number): Pro
     const length = Math.min(INDEXES_PER_COMMIT, count - first);
     const derived = Array.from({ length }, (_, offset) => addressesAt(wallet, signer, first + offset)).flat();
     await parts.write(async (db) => {
-      const known = await matchAddresses(db, derived.map(({ address }) => address));
+      const known = await matchAddresses(
+        db,
+        derived.map(({ address }) => address),
+      );
       const firstSeq = await nextSeq(db, "addresses");
       const rows = derived
         .filter(({ address }) => !known.has(address))
-        .map((address, offset): AddressRow => ({
-          ...address,
-          seq: firstSeq + offset,
-          path: depositPath(address.hd_index),
-          origin: "recovered",
-          lookup_hash: null,
-          reference: null,
-          metadata: null,
-          created_at: Date.now(),
-        }));
+        .map(
+          (address, offset): AddressRow => ({
+            ...address,
+            seq: firstSeq + offset,
+            path: depositPath(address.hd_index),
+            origin: "recovered",
+            lookup_hash: null,
+            reference: null,
+            metadata: null,
+            created_at: Date.now(),
+          }),
+        );
       if (rows.length === 0) return;
       await insertRows(db, "addresses", rows);
       // The blocks that have been read so far were read without these.
-      await db.updateTable("installation").set((eb) => ({ recover_next_block: eb.ref("recover_from_block") })).execute();
+      await db
+        .updateTable("installation")
+        .set((eb) => ({ recover_next_block: eb.ref("recover_from_block") }))
+        .execute();
     });
     onProgress("Addresses", first + length, count);
   }

@@ -64,6 +64,8 @@ export async function recover(
     return await asLeader(store, (write) => rebuild({ ...rest, db: store.db, write, onProgress }, options));
   } catch (error) {
     if (!(error instanceof NodeFault)) throw error;
-    throw new Error(`The node failed: ${error.message}. Run the same command again to go on.`, { cause: error });
+    throw new Error(`The node failed: ${error.message}. Run the same command again to go on.`, {
+      cause: error,
+    });
   }
 }

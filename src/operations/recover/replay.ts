@@ -79,6 +79,9 @@ export class Replay {
     const { scanned_hash, scanned_number } = await readProgress(db);
     if (scanned_hash === target.hash) return true;
     if (scanned_hash !== before.scanned_hash) return false;
-    throw fault ?? new NodeFault(`the node is at block ${target.number}, behind this database's ${scanned_number}`);
+    throw (
+      fault ??
+      new NodeFault(`the node is at block ${target.number}, behind this database's ${scanned_number}`)
+    );
   }
 }

@@ -16,7 +16,13 @@ export interface RecoveryReport extends Announced {
   readonly sweeps: number;
   readonly gaps: Gap[];
   /** Rebuilt `balance` deposits. Each may be an old one under a new id, so none gets an event. */
-  readonly reconcile: { id: string; address: Address; asset: string; amountRaw: string; blockNumber: number }[];
+  readonly reconcile: {
+    id: string;
+    address: Address;
+    asset: string;
+    amountRaw: string;
+    blockNumber: number;
+  }[];
   readonly notes: string[];
 }
 
@@ -26,24 +32,51 @@ const ALWAYS = [
   "Nor does it show addresses that were handed out and never paid. If --count missed any, they will be handed out again.",
 ];
 
-async function notesOn({ db, settings }: RecoveryParts, { events, unannounced }: Announced): Promise<string[]> {
+async function notesOn(
+  { db, settings }: RecoveryParts,
+  { events, unannounced }: Announced,
+): Promise<string[]> {
   const { gas_tank, start_block } = await readInstallation(db);
   const { untraced_number } = await readProgress(db);
   const outflows = await db.selectFrom("totals").select("amount").where("kind", "=", "outflow").execute();
-  const internal = await db.selectFrom("deposits").select("id").where("source", "=", "internal").limit(1).execute();
+  const internal = await db
+    .selectFrom("deposits")
+    .select("id")
+    .where("source", "=", "internal")
+    .limit(1)
+    .execute();
   const notes: [unknown, string][] = [
-    [unannounced, `${unannounced} deposits were found or changed, and got no event. If your consumer may have missed some, run this again with --notify-from-block.`],
-    [events && internal.length, "If the lost service ran without traces, your consumer has some internal deposits as `balance` deposits under other ids. Match them before it takes these events."],
-    [outflows.some(({ amount }) => amount !== "0"), "Some money went to an address that is not a known pool: `audit` lists it. If that was an earlier pool, run this again with --pool."],
-    [(untraced_number ?? -1) > start_block, `The node gave no traces for some blocks, the last being ${untraced_number}. Internal deposits in them come back as \`balance\` deposits.`],
-    [settings.startIndex, "Indexes below START_INDEX were not rebuilt. If they are this service's, run this again with it unset."],
+    [
+      unannounced,
+      `${unannounced} deposits were found or changed, and got no event. If your consumer may have missed some, run this again with --notify-from-block.`,
+    ],
+    [
+      events && internal.length,
+      "If the lost service ran without traces, your consumer has some internal deposits as `balance` deposits under other ids. Match them before it takes these events.",
+    ],
+    [
+      outflows.some(({ amount }) => amount !== "0"),
+      "Some money went to an address that is not a known pool: `audit` lists it. If that was an earlier pool, run this again with --pool.",
+    ],
+    [
+      (untraced_number ?? -1) > start_block,
+      `The node gave no traces for some blocks, the last being ${untraced_number}. Internal deposits in them come back as \`balance\` deposits.`,
+    ],
+    [
+      settings.startIndex,
+      "Indexes below START_INDEX were not rebuilt. If they are this service's, run this again with it unset.",
+    ],
     [!gas_tank, "The gas tank is unknown, so its transactions were not checked. Set GAS_TANK_ADDRESS."],
   ];
   return [...notes.filter(([applies]) => applies).map(([, note]) => note), ...ALWAYS];
 }
 
 /** `announced` is missing where the recovery stopped at its gaps. */
-export async function reportOn(parts: RecoveryParts, gaps: Gap[], announced?: Announced): Promise<RecoveryReport> {
+export async function reportOn(
+  parts: RecoveryParts,
+  gaps: Gap[],
+  announced?: Announced,
+): Promise<RecoveryReport> {
   const { db } = parts;
   const silent = await db
     .selectFrom("deposits")
@@ -61,7 +94,9 @@ export async function reportOn(parts: RecoveryParts, gaps: Gap[], announced?: An
     sweeps: (await nextSeq(db, "sweeps")) - 1,
     ...(announced ?? { events: 0, unannounced: 0 }),
     gaps,
-    reconcile: announced ? silent.map((deposit) => ({ ...deposit, address: checksummed(deposit.address) })) : [],
+    reconcile: announced
+      ? silent.map((deposit) => ({ ...deposit, address: checksummed(deposit.address) }))
+      : [],
     notes: announced ? await notesOn(parts, announced) : [],
   };
 }
