@@ -6,26 +6,21 @@ import { postgresDialect } from "./postgres.js";
 import type { Db, Schema } from "./schema.js";
 import { sqliteDialect } from "./sqlite.js";
 import { engineOf, type Store } from "./store.js";
+import { codeOf } from "./unavailable.js";
 
 export type ReadOnlyStore = Omit<Store, "write">;
 
 const UNDEFINED_TABLE = "42P01";
 
-/** By the error's code, since its message may quote the database's name, which is a secret. */
-const CAUSES: readonly (readonly [RegExp, string])[] = [
-  [/^3D000/, "the server has no such database"],
-  [/^28/, "the server refused the user or the password"],
-  [/^42501/, "this user may not read the tables"],
-  [/^SQLITE_(NOTADB|CORRUPT)/, "the file is not a whole SQLite database"],
+/** In our own words, since the drivers' may quote the database's name, which is a secret. */
+const CAUSES: readonly (readonly [code: RegExp, cause: string])[] = [
+  [/^42501/, "this user may not read the tables. Grant it SELECT on them"],
+  [/^SQLITE_(NOTADB|CORRUPT)/, "the file is not a whole SQLite database. Check the path"],
   [
     /^SQLITE_(CANTOPEN|READONLY)/,
     "the file cannot be read, or SQLite cannot make a -shm file beside it. A copy made by `backup` needs none",
   ],
 ];
-
-function codeOf(error: unknown): string {
-  return String((error as { code?: unknown }).code ?? "no answer");
-}
 
 function refusal(cause: string): SettingsError {
   return new SettingsError([`DATABASE_URL: ${cause}.`]);
@@ -70,11 +65,8 @@ export async function findReadOnly(url: string): Promise<ReadOnlyStore | undefin
       close: () => db.destroy(),
     };
   } catch (error) {
-    if (error instanceof SettingsError) throw error;
-    const code = codeOf(error);
-    throw refusal(
-      CAUSES.find(([pattern]) => pattern.test(code))?.[1] ?? `the database cannot be opened (${code})`,
-    );
+    const [, cause] = CAUSES.find(([code]) => code.test(codeOf(error) ?? "")) ?? [];
+    throw cause ? refusal(cause) : error;
   } finally {
     await opened?.destroy();
   }

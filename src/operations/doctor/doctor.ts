@@ -8,6 +8,7 @@ import { findReadOnly } from "../../store/read-only.js";
 import type { Db } from "../../store/schema.js";
 import { readInstallation, readProgress } from "../../store/state.js";
 import { openStore } from "../../store/store.js";
+import { DatabaseUnavailable } from "../../store/unavailable.js";
 import { readWatched } from "../../worker/block-reader.js";
 import { checkForwarders, checkGasPrice, checkGasTank, checkPool, checkToken } from "./money.js";
 import { causeOf, checkNodes, type Reached } from "./nodes.js";
@@ -84,7 +85,7 @@ async function examine(identity: Identity, log: Logger, db: Db, isInstalled: boo
   const verdicts = [
     ...(await attempt("settings", async () => {
       checkIdentity(recorded, identity);
-      return ok("settings", recorded ? "agree with the database" : "valid; no first start is recorded");
+      return ok("settings", recorded ? "agree with the database" : "valid; no first start was found");
     })),
     ...(recorded ? [await checkBooks(db, best)] : []),
     ...nodes,
@@ -113,7 +114,9 @@ async function examine(identity: Identity, log: Logger, db: Db, isInstalled: boo
 export async function doctor(identity: Identity, log: Logger): Promise<DoctorReport> {
   const checks = checkKeys(identity);
   const found = await findReadOnly(identity.settings.databaseUrl.reveal()).catch((error: unknown) => {
-    checks.push(...refusalsOf("database", error));
+    if (error instanceof DatabaseUnavailable)
+      checks.push(fail("database", error.message, "Check DATABASE_URL, and that the server is running."));
+    else checks.push(...refusalsOf("database", error));
   });
   // An empty one stands in, for the checks that a first start makes.
   const store = found ?? (await openStore(":memory:"));
