@@ -3,9 +3,9 @@ import type { Summary } from "../../client/types.js";
 import { counted, grouped } from "../format.js";
 import { Empty } from "./notices.js";
 
-const LABELS = 4;
+const LABELS = 3;
 /** The last label stays this many bars from the edge, so that it is not cut off. */
-const LABEL_INSET = 3;
+const LABEL_INSET = 5;
 /** The share of its slot that a bar fills. */
 const BAR_WIDTH = 0.7;
 

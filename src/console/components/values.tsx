@@ -45,7 +45,13 @@ export function None(): VNode {
 
 /** Isolated, so that right-to-left marks in it cannot reorder the text around it. */
 export function Reference({ text }: { text: string | null }): VNode {
-  return text === null ? <None /> : <bdi class="reference">{text}</bdi>;
+  return text === null ? (
+    <None />
+  ) : (
+    <bdi class="reference" title={text}>
+      {text}
+    </bdi>
+  );
 }
 
 export function Metadata({ value }: { value: unknown }): VNode {
