@@ -73,3 +73,18 @@ test("SQLite runs in WAL mode, and syncs at each commit", async () => {
   expect((await sql`pragma journal_mode`.execute(db)).rows).toEqual([{ journal_mode: "wal" }]);
   expect((await sql`pragma synchronous`.execute(db)).rows).toEqual([{ synchronous: 2 }]);
 });
+
+test("while another process holds SQLite's write lock, reads go on and writes wait", async () => {
+  const path = await temporaryDatabase("sqlite");
+  const [holder, store] = [await openStore(path), await openStore(path)];
+  onTestFinished(async () => void (await Promise.all([holder.close(), store.close()])));
+  let waiting: Promise<void> | undefined;
+  await holder.write(async (db) => {
+    await addRequest(db);
+    waiting = store.write(addRequest);
+    await new Promise(setImmediate);
+    expect(await requestNumbers(store.db)).toEqual([]);
+  });
+  await waiting;
+  expect(await requestNumbers(store.db)).toEqual([1, 2]);
+});
