@@ -2,6 +2,7 @@ import { checksummed } from "../eip55.js";
 import { Refusal } from "../errors.js";
 import { type Address, type Asset, type Hex, NATIVE } from "../primitives.js";
 import { compiledOnce } from "../store/compiled-once.js";
+import { unindexed } from "../store/filters.js";
 import type { Db } from "../store/schema.js";
 import { confirmationsAt, readProgress } from "../store/state.js";
 import type { SweepRow } from "../store/tables/ledger.js";
@@ -104,7 +105,7 @@ export async function addressStatus(db: Db, address: Address): Promise<AddressSt
     .selectFrom("sweeps")
     .select(["hash", "block_number", "transaction_id"])
     .where("address", "=", address)
-    .where("status", "in", ["PENDING", "SUCCESS"])
+    .where((eb) => unindexed(eb("status", "in", ["PENDING", "SUCCESS"])))
     .orderBy("seq", "desc")
     .limit(2)
     .execute();

@@ -2,6 +2,7 @@ import type { InferResult } from "kysely";
 import { checksummed } from "../eip55.js";
 import { type AmountView, amountView } from "../ledger/assets.js";
 import type { Address, Asset, Hex } from "../primitives.js";
+import { byHolding, equals, whereEach } from "../store/filters.js";
 import { type Page, type PageRequest, readPage } from "../store/paging.js";
 import type { Db } from "../store/schema.js";
 import { confirmationsAt } from "../store/state.js";
@@ -108,12 +109,21 @@ export async function listDeposits(
   filter: DepositFilter,
   page: PageRequest,
 ): Promise<Page<DepositView>> {
-  let query = selectDeposits(db);
-  if (filter.address) query = query.where("deposits.address", "=", filter.address);
-  if (filter.hash) query = query.where("deposits.hash", "=", filter.hash);
-  if (filter.status) query = query.where("deposits.status", "=", filter.status);
-  if (filter.asset) query = query.where("deposits.asset", "=", filter.asset);
-  if (filter.reference !== undefined) query = query.where("addresses.reference", "=", filter.reference);
+  let { address } = filter;
+  if (filter.reference !== undefined) {
+    // Not through the join: PostgreSQL would sort all of the address's deposits for each page.
+    const named = await db
+      .selectFrom("addresses")
+      .select("address")
+      .where("reference", "=", filter.reference)
+      .executeTakeFirst();
+    if (!named || named.address !== (address ?? named.address)) return { items: [], next: null };
+    address = named.address;
+  }
+  const query = whereEach(selectDeposits(db), [
+    equals("deposits.hash", filter.hash),
+    ...byHolding("deposits", { ...filter, address }),
+  ]);
   const { items, next } = await readPage(query, "deposits.seq", page);
   return { items: items.map(toView), next };
 }

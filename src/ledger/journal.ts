@@ -3,6 +3,7 @@ import { type Address, type Asset, type Hex, min, sum } from "../primitives.js";
 import { insertRows } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import type { EntryKind, EntryRow } from "../store/tables/ledger.js";
+import { readAssets } from "./assets.js";
 
 export interface Holding {
   readonly address: Address;
@@ -156,6 +157,12 @@ export async function readBalancesAt(
     .selectFrom("entries")
     .selectAll()
     .where("address", "in", addresses)
+    // True of every entry, but it lets the index skip an address's older ones.
+    .where(
+      "asset",
+      "in",
+      (await readAssets(db)).map(({ asset }) => asset),
+    )
     .where("block_number", ">", blockNumber)
     .execute();
   const later = groupBy(rows, holdingKey);

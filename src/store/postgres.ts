@@ -2,11 +2,13 @@ import {
   type BinaryOperationNode,
   CompiledQuery,
   type Dialect,
+  type FunctionNode,
   PostgresDialect,
   PostgresDriver,
   PostgresQueryCompiler,
   type TransactionSettings,
 } from "kysely";
+import { UNINDEXED } from "./filters.js";
 import { postgresPool } from "./postgres-pool.js";
 import { codeOf, timedOut } from "./unavailable.js";
 import { listedValues } from "./value-lists.js";
@@ -39,6 +41,11 @@ const END_SILENT_WRITER = CompiledQuery.raw(`
     and state_change < now() - interval '${SILENT_WRITER_MS} ms'`);
 
 class Compiler extends PostgresQueryCompiler {
+  protected override visitFunction(node: FunctionNode): void {
+    // With no name, only the parentheses are left.
+    super.visitFunction(node.func === UNINDEXED ? { ...node, func: "" } : node);
+  }
+
   protected override visitBinaryOperation(node: BinaryOperationNode): void {
     const values = listedValues(node);
     if (values) {

@@ -154,25 +154,19 @@ async function leftAfter(
 }
 
 /** Newest first. */
-function unmovedDeposits(db: Db, arrival: Arrival, blockNumber: number): Promise<DepositRow[]> {
-  return db
+async function unmovedDeposits(db: Db, arrival: Arrival, blockNumber: number): Promise<DepositRow[]> {
+  const inNoSweep = await db
     .selectFrom("deposits")
-    .leftJoin("sweeps", "sweeps.id", "deposits.sweep_id")
-    .selectAll("deposits")
-    .where("deposits.address", "=", arrival.address)
-    .where("deposits.asset", "=", arrival.asset)
-    .where("deposits.status", "!=", "FAILED")
-    .where("deposits.block_number", "<=", blockNumber)
-    .where((eb) =>
-      eb("sweeps.block_number", "is", null).and(
-        eb.fn.coalesce("sweeps.status", eb.val("WAITING")),
-        "!=",
-        "FAILED",
-      ),
-    )
-    .orderBy("deposits.block_number", "desc")
-    .orderBy("deposits.seq", "desc")
+    .selectAll()
+    .where("sweep_id", "is", null)
+    .where("address", "=", arrival.address)
     .execute();
+  return [...inNoSweep, ...(await depositsOf(db, idsOf(await unminedSweeps(db, arrival))))]
+    .filter(
+      ({ asset, status, block_number }) =>
+        asset === arrival.asset && status !== "FAILED" && block_number <= blockNumber,
+    )
+    .sort((a, b) => b.block_number - a.block_number || b.seq - a.seq);
 }
 
 /**

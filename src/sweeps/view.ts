@@ -1,10 +1,11 @@
-import type { InferResult } from "kysely";
+import { type Expression, expressionBuilder, type InferResult, type SqlBool, sql } from "kysely";
 import { groupBy } from "../collections.js";
 import { checksummed } from "../eip55.js";
 import { type AmountView, amountView } from "../ledger/assets.js";
 import type { Address, Asset, Hex } from "../primitives.js";
+import { byHolding, whereEach } from "../store/filters.js";
 import { type Page, type PageRequest, readPage } from "../store/paging.js";
-import type { Db } from "../store/schema.js";
+import type { Db, Schema } from "../store/schema.js";
 import { confirmationsAt } from "../store/state.js";
 import type { SweepStatus } from "../store/tables/ledger.js";
 
@@ -98,26 +99,24 @@ export async function findSweep(db: Db, id: string): Promise<SweepView | undefin
 export async function openSweeps(db: Db, address: Address | undefined, limit: number): Promise<SweepView[]> {
   let query = selectSweeps(db).where("sweeps.status", "in", ["WAITING", "PENDING"]);
   if (address) query = query.where("sweeps.address", "=", address);
-  return toViews(db, await query.orderBy("sweeps.seq").limit(limit).execute());
+  // Adding 0 keeps the planner from walking settled sweeps for the sake of their order.
+  return toViews(db, await query.orderBy(sql`sweeps.seq + 0`).limit(limit).execute());
+}
+
+async function triedAs(db: Db, hash: Hex): Promise<Expression<SqlBool>> {
+  const attempts = await db
+    .selectFrom("attempts")
+    .select("transaction_id")
+    .where("hash", "=", hash)
+    .execute();
+  const transactionIds = attempts.map((attempt) => attempt.transaction_id);
+  const eb = expressionBuilder<Schema, "sweeps">();
+  return eb("sweeps.hash", "=", hash).or("sweeps.transaction_id", "in", transactionIds);
 }
 
 export async function listSweeps(db: Db, filter: SweepFilter, page: PageRequest): Promise<Page<SweepView>> {
-  let query = selectSweeps(db);
-  const { address, status, asset, hash } = filter;
-  if (address) query = query.where("sweeps.address", "=", address);
-  if (status) query = query.where("sweeps.status", "=", status);
-  if (asset) query = query.where("sweeps.asset", "=", asset);
-  if (hash) {
-    const attempts = await db
-      .selectFrom("attempts")
-      .select("transaction_id")
-      .where("hash", "=", hash)
-      .execute();
-    const transactionIds = attempts.map((attempt) => attempt.transaction_id);
-    query = query.where((eb) =>
-      eb("sweeps.hash", "=", hash).or("sweeps.transaction_id", "in", transactionIds),
-    );
-  }
+  const byHash = filter.hash && (await triedAs(db, filter.hash));
+  const query = whereEach(selectSweeps(db), [byHash, ...byHolding("sweeps", filter)]);
   const { items, next } = await readPage(query, "sweeps.seq", page);
   return { items: await toViews(db, items), next };
 }

@@ -109,7 +109,7 @@ export const ledger: readonly string[] = [
   "create index deposits_by_asset on deposits (asset, seq)",
   "create index deposits_by_status on deposits (status, seq)",
   "create index deposits_by_block on deposits (block_number)",
-  "create index deposits_by_sweep on deposits (sweep_id) where sweep_id is not null",
+  "create index deposits_by_sweep on deposits (sweep_id, address)",
 
   `create table sweeps (
     seq bigint primary key,
@@ -131,7 +131,9 @@ export const ledger: readonly string[] = [
     due_block bigint not null,
     created_at bigint not null
   )`,
-  "create index sweeps_by_address on sweeps (address, status)",
+  "create index sweeps_by_address on sweeps (address, seq)",
+  "create index sweeps_by_address_and_status on sweeps (address, status, seq)",
+  "create index sweeps_by_asset on sweeps (asset, seq)",
   "create index sweeps_by_status on sweeps (status, seq)",
   "create index sweeps_by_due_block on sweeps (status, due_block, seq)",
   "create index sweeps_by_block on sweeps (block_number) where block_number is not null",
