@@ -51,10 +51,13 @@ export class Service {
   }
 
   async issue() {
-    const { random, scenario, addresses, story } = this.parts.world;
+    const { world, watchdog } = this.parts;
+    const { random, scenario, addresses, story } = world;
     const kind = random.chance(scenario.forwarderShare) ? "forwarder" : "key";
     const { row } = await this.#issuer.issue({ origin: "api", kind });
     addresses.push(row.address);
+    const forAll = "select 1 from requests where kind = 'collect' and address is null and done_at is null";
+    if (watchdog.rows(forAll).length > 0) watchdog.collected.add(row.address);
     story.tell(`issued ${kind} ${row.address}`);
   }
 
