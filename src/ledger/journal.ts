@@ -140,6 +140,19 @@ export async function overdraftsBy(
   });
 }
 
+/** Whether value has ever left by a transaction that was not a sweep. */
+export async function hasOutflow(db: Db, { address, asset }: Holding): Promise<boolean> {
+  const outflow = await db
+    .selectFrom("entries")
+    .select("id")
+    .where("address", "=", address)
+    .where("asset", "=", asset)
+    .where("kind", "=", "outflow")
+    .limit(1)
+    .executeTakeFirst();
+  return outflow !== undefined;
+}
+
 export interface PastBalance {
   readonly amount: bigint;
   /** An entry of a later block was worked out from a balance, and may already cover what is missing here. */

@@ -14,10 +14,11 @@ import { openTransactions } from "../sender/transactions.js";
 import type { Db } from "../store/schema.js";
 import { readInstallation } from "../store/state.js";
 import type { Write } from "../store/store.js";
+import { endEmptySweep } from "./empty.js";
 import { FORWARDERS_PER_FLUSH, startFlush } from "./flushes.js";
 import { GasTank } from "./gas-tank.js";
 import { startKeySweeps } from "./key-sweeps.js";
-import { failSweep, unminedSweeps } from "./lifecycle.js";
+import { unminedSweeps } from "./lifecycle.js";
 import { heldBack } from "./policy.js";
 import { tendOverdue } from "./reprice.js";
 import { type Change, type Job, type Round, readFunds, selectJobs, wait } from "./round.js";
@@ -138,7 +139,7 @@ export class Sweeper {
         tankPays: job.pool !== null || job.asset !== NATIVE,
       };
       const reason = busy ? "address_busy" : heldBack(job, terms, round.limits);
-      if (!busy && amount <= 0n) changes.push((db) => failSweep(db, job, "nothing_left"));
+      if (!busy && amount <= 0n) changes.push(await endEmptySweep(round, job));
       else if (reason) changes.push(wait(round, job, reason));
       else ready.push(job);
     }
