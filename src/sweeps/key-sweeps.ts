@@ -1,5 +1,6 @@
 import { PLAIN_TRANSFER_GAS } from "../chain/gas.js";
 import { encodeTransfer, wouldTransfer } from "../chain/tokens.js";
+import { hasOutflow } from "../ledger/journal.js";
 import { type Address, NATIVE } from "../primitives.js";
 import { mostFeeOf, type Signed } from "../sender/sender.js";
 import { type OpenTransaction, priceToBeat } from "../sender/transactions.js";
@@ -89,8 +90,9 @@ async function topUp(
 ): Promise<{ reason: WaitingReason; changes: Change[] }> {
   const request = { to: job.address, value };
   if (tank.isSending(request)) return { reason: "awaiting_gas", changes: [] };
-  const { gasMissing } = round.funds({ address: job.address, asset: NATIVE });
-  const usage = (!gasMissing || job.forced) && (await tank.estimate(request));
+  const coin = { address: job.address, asset: NATIVE } as const;
+  const stolen = round.funds(coin).gasMissing && (await hasOutflow(round.db, coin));
+  const usage = (!stolen || job.forced) && (await tank.estimate(request));
   if (!usage) return { reason: "gas_missing", changes: [] };
   const signed = await tank.sign(request, usage);
   if (typeof signed === "string") return { reason: signed, changes: [] };

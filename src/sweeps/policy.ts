@@ -21,7 +21,7 @@ export interface Funds {
   readonly sweepable: bigint;
   /** What is left of top-ups. */
   readonly gas: bigint;
-  /** Top-ups that left by a transaction that was not ours. */
+  /** Top-ups have left as something other than gas. */
   readonly gasMissing: boolean;
 }
 
