@@ -123,5 +123,17 @@ export function checkSweeps(subject: Case, deposits: Map<DepositRow, Line | unde
   );
   const waiting = total(lines, "deposit") - attributed;
   const there = world.chain.head.state.balance(holding.address, holding.asset) + sum(feesInVain(subject));
-  watchdog.require(waiting <= there, `sweeps: ${waiting - there} at ${name} counts as waiting, but is gone`);
+  // Abandoned bytes were signed for other deposits, and may take a part, but not all, of the oldest that waits.
+  const [oldest] = [...deposits]
+    .filter(([{ sweep_id }]) => !succeeded.some(({ id }) => id === sweep_id))
+    .flatMap(([, line]) => line ?? [])
+    .sort((a, b) => lines.indexOf(a) - lines.indexOf(b));
+  const part =
+    oldest && isKey(holding.address) && succeeded.some((sweep) => sweep.transaction_id === null)
+      ? oldest.amount - 1n
+      : 0n;
+  watchdog.require(
+    waiting <= there + part,
+    `sweeps: ${waiting - there} at ${name} counts as waiting, but is gone`,
+  );
 }
