@@ -10,7 +10,7 @@ import {
 } from "kysely";
 import { UNINDEXED } from "./filters.js";
 import { postgresPool } from "./postgres-pool.js";
-import { codeOf, timedOut } from "./unavailable.js";
+import { meansLocked } from "./unavailable.js";
 import { listedValues } from "./value-lists.js";
 
 /** "deposit" in ASCII. Advisory locks are scoped to one database. */
@@ -18,8 +18,8 @@ const WRITE_LOCK = "28429436511316340";
 
 /** A writer that is silent this long is taken for paused, and loses its transaction and the write lock. */
 const SILENT_WRITER_MS = 4_000;
-const LOCK_TIMEOUT_MS = 6_000;
-const LOCK_NOT_AVAILABLE = "55P03";
+/** Then the holder is looked at, and `WriteQueue` asks again. */
+const LOCK_TIMEOUT_MS = 2_500;
 
 /**
  * Makes the transaction the only writer until it ends, as in SQLite. The server's defaults are not trusted:
@@ -70,9 +70,8 @@ class Driver extends PostgresDriver {
     } catch (error) {
       // Kysely does not roll back a transaction that failed to begin.
       await this.rollbackTransaction(connection);
-      if (codeOf(error) !== LOCK_NOT_AVAILABLE) throw error;
-      await connection.executeQuery(END_SILENT_WRITER);
-      throw timedOut("another process holds the write lock");
+      if (meansLocked(error)) await connection.executeQuery(END_SILENT_WRITER);
+      throw error;
     }
   }
 }

@@ -18,3 +18,8 @@ export function codeOf(error: unknown): string | undefined {
   const code: unknown = error instanceof Error ? Reflect.get(error, "code") : undefined;
   return typeof code === "string" ? code : undefined;
 }
+
+/** Another connection holds the lock that was asked for. */
+export function meansLocked(error: unknown): boolean {
+  return /^(SQLITE_BUSY|55P03)/.test(codeOf(error) ?? "");
+}

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Db } from "./schema.js";
-import { codeOf, timedOut } from "./unavailable.js";
+import { meansLocked, timedOut } from "./unavailable.js";
 
 /** How long a write waits for its turn, in this process and among others. */
 const PATIENCE_MS = 10_000;
@@ -31,7 +31,7 @@ export class WriteQueue {
           return work(transaction);
         });
       } catch (error) {
-        if (begun || !codeOf(error)?.startsWith("SQLITE_BUSY")) throw error;
+        if (begun || !meansLocked(error)) throw error;
       }
       // SQLite's own way of waiting would block the thread, and every read with it.
       await sleep(RETRY_MS);

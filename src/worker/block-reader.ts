@@ -93,7 +93,7 @@ export async function readBlock(
   const movements = movementsIn({ block, transfers, flushes, receipts, ours }, watched);
   return {
     ...movements,
-    credits: await heldAgainstBalances(node, block.header, movements, flushes),
+    credits: await heldAgainstBalances(node, block.header, movements),
     header: block.header,
     traced: trace.complete,
     touchesTank: watched.gasTank !== null && parties.has(watched.gasTank),
@@ -108,7 +108,6 @@ async function heldAgainstBalances(
   node: Node,
   header: Header,
   { credits, entries }: Movements,
-  flushes: readonly Flush[],
 ): Promise<readonly Credit[]> {
   const doubtful = credits.filter((credit) => !credit.verified);
   if (doubtful.length === 0) return credits;
@@ -126,20 +125,13 @@ async function heldAgainstBalances(
     const { address, asset } = group[0];
     const [from, to] = [before(address, asset), after(address, asset)];
     if (from === undefined || to === undefined) continue;
-    // Only a transaction that flushed the forwarder, of whatever asset, can have burned coin there.
-    const flushedIn = new Set<Hex | null>(
-      flushes.filter((flush) => flush.address === address).map(({ hash }) => hash),
-    );
-    const suspectsLast = group.toSorted(
-      (a, b) => Number(flushedIn.has(a.hash)) - Number(flushedIn.has(b.hash)),
-    );
     const shortfall = netOf(booked.get(key) ?? []) - (to - from);
     const amounts = lessShortfall(
       asset,
-      suspectsLast.map(({ amount }) => amount),
+      group.map(({ amount }) => amount),
       shortfall,
     );
-    for (const [position, { id }] of suspectsLast.entries()) gained.set(id, amounts[position]);
+    for (const [position, { id }] of group.entries()) gained.set(id, amounts[position]);
   }
   return credits.flatMap((credit) => {
     const amount = gained.get(credit.id);

@@ -44,9 +44,8 @@ describe.skipIf(!postgresUrl)("on PostgreSQL", () => {
     await waitFor(async () => (await flooding.execute(other.db)).rows.length > 0);
     relay.freeze();
 
-    await expect(other.write(addBlock(2))).rejects.toThrow("another process holds the write lock");
-    await other.write(addBlock(3));
-    expect(await blockNumbers(other.db)).toEqual([3]);
+    await other.write(addBlock(2));
+    expect(await blockNumbers(other.db)).toEqual([2]);
   });
 
   test("a connection that hangs is given up, and its transaction is never committed", async () => {

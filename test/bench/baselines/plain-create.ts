@@ -21,4 +21,4 @@ const app = Fastify().post<{ Body: { chainSigPubKey: string } }>("/create", asyn
   insert.run(index, account.address);
   return { address: account.address, signature: await account.signMessage({ message: body.chainSigPubKey }) };
 });
-console.log(JSON.stringify({ url: await app.listen({ host: "127.0.0.1" }) }));
+console.log(JSON.stringify({ url: await app.listen({ host: "127.0.0.1", port: 0 }) }));
