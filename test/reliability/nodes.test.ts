@@ -12,6 +12,7 @@ import {
   type Rule,
   rewrite,
   silence,
+  startProxy,
 } from "../support/fault-proxy.js";
 import { waitFor } from "../support/wait.js";
 import { eachCase, type Scene, startScene } from "./scene.js";
@@ -53,19 +54,17 @@ test("a frozen node, which gives no error, is left for one that is ahead", async
 });
 
 test("a spare node on another chain is asked for nothing but its chain id", async () => {
-  const scene = await startScene({ spares: [[]] });
-  const spare = scene.nodes[1];
-  await scene.restart(async () => {
-    spare?.use(onChain(5));
-    spare?.calls.splice(0);
-  });
+  const scene = await startScene();
+  const spare = await startProxy(scene.chain, [onChain(5)]);
+  // Added later, since a first start refuses nodes that disagree.
+  await scene.restart(() => {}, { RPC_URL: `${scene.proxy.url},${spare.url}` });
   await scene.idle();
   const outage = scene.proxy.use(down);
   await scene.pay();
   await untilNotReady(scene, "node unreachable");
   outage.remove();
   await expectNothingUndone(scene);
-  expect(new Set(spare?.calls.map(({ method }) => method))).toEqual(new Set(["eth_chainId"]));
+  expect(new Set(spare.calls.map(({ method }) => method))).toEqual(new Set(["eth_chainId"]));
   expect(scene.service.logs.filter((line) => line.includes('"msg":"node 2 is on chain 5'))).toHaveLength(1);
 });
 

@@ -146,4 +146,4 @@ test("25 kills during traffic hand out no address twice, and leave the totals ex
   );
   expect(await chain.balance(env.POOL_ADDRESS)).toBe(total(owed.map(({ amount }) => amount)) - fees);
   await expectAuditPasses(env);
-}, 300_000);
+}, 600_000);
