@@ -204,11 +204,14 @@ test("money sent elsewhere with a deposit key fails the audit, as do an approval
 });
 
 test("the audit says what a node without traces or old state kept it from checking", async () => {
-  const { chain, env, payer, service } = await startTokenWorld({}, "GrossFeeToken");
+  const { chain, env, token, payer, service } = await startTokenWorld({}, "GrossFeeToken");
   const address = await service.newAddress();
   await payer.payMany([address], [ONE], { value: ONE });
-  const [deposit] = await mineUntilSwept(chain, service, 1);
+  await token.transfer(address, 100_000_000);
+  await token.transfer(await service.newAddress({ kind: "forwarder" }), 100_000_000);
+  const [deposit, taxed] = await mineUntilSwept(chain, service, 3);
   await service.stop();
+  expect((await expectAuditPasses(env)).totals[1]?.deposits).toBe("198000000");
 
   const untraced = await expectAuditPasses({ ...env, RPC_URL: (await startProxy(chain, [noTraces])).url });
   expect(untraced.unchecked).toContainEqual(expect.stringMatching(`no traces.*deposit ${deposit?.id}`));
@@ -220,6 +223,9 @@ test("the audit says what a node without traces or old state kept it from checki
     differences: [],
     totals: [{ balance: null }, { balance: null }],
   });
+  expect(stateless.unchecked).toContainEqual(
+    expect.stringMatching(`below their logged amount.*${taxed?.id} and 1 more`),
+  );
   expect(stateless.unchecked).toContainEqual(expect.stringMatching(/^balances and nonces: .*archive node/));
 });
 

@@ -305,3 +305,36 @@ test("a killed recovery goes on where it was, and lists what a pruned node with 
   ]);
   await expectAuditPasses({ ...fresh, RPC_URL: chain.url });
 });
+
+test("accepted gaps leave deposits to reconcile, a lower block gives their ids back, and START_INDEX is kept to", async () => {
+  const { chain, env, service } = await startWorld({ START_INDEX: "1" });
+  await chain.pay(walletOf(env, 0).address, ONE);
+  const address = await service.newAddress();
+  await chain.pay(address, ONE);
+  await mineUntilSwept(chain, service, 1);
+  await service.stop();
+  await chain.pay(address, 2n * ONE);
+  await chain.mine(3);
+  const original = await startService({ ...env, AUTO_SWEEP: "false" });
+  await caughtUp(chain, original);
+  const ids = await standingIds(original);
+  await original.stop();
+
+  const fresh = { ...env, DATABASE_URL: await temporaryDatabase() };
+  const accepted = await recoverWith(fresh, { fromBlock: await chain.head(), count: 2, acceptGaps: true });
+  expect(accepted).toMatchObject({
+    ok: true,
+    addresses: 2,
+    reconcile: [{ address, amountRaw: `${2n * ONE}` }],
+  });
+  expect(mendsOf(accepted)).toEqual(["Lower --from-block"]);
+  expect(accepted.notes.join()).toContain("Indexes below START_INDEX were not rebuilt");
+
+  expect(await recoverWith(fresh, { fromBlock: 1, count: 2 })).toMatchObject({
+    gaps: [],
+    reconcile: [],
+    events: 0,
+  });
+  expect(await standingIds(await startService(fresh, "api"))).toEqual(ids);
+  expect((await expectAuditPasses(fresh)).unchecked.join()).toContain("START_INDEX should explain: 0 to 0");
+});

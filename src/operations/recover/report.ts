@@ -35,6 +35,7 @@ const ALWAYS = [
 async function notesOn(
   { db, settings }: RecoveryParts,
   { events, unannounced }: Announced,
+  silent: number,
 ): Promise<string[]> {
   const { gas_tank, start_block } = await readInstallation(db);
   const { untraced_number } = await readProgress(db);
@@ -46,6 +47,10 @@ async function notesOn(
     .limit(1)
     .execute();
   const notes: [unknown, string][] = [
+    [
+      silent,
+      "Money that arrived before --from-block comes back as `balance` deposits. To get their old ids, lower it.",
+    ],
     [
       unannounced,
       `${unannounced} deposits were found or changed, and got no event. If your consumer may have missed some, run this again with --notify-from-block.`,
@@ -97,7 +102,7 @@ export async function reportOn(
     reconcile: announced
       ? silent.map((deposit) => ({ ...deposit, address: checksummed(deposit.address) }))
       : [],
-    notes: announced ? await notesOn(parts, announced) : [],
+    notes: announced ? await notesOn(parts, announced, silent.length) : [],
   };
 }
 
