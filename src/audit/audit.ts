@@ -226,15 +226,15 @@ async function checkBlocks(scope: Scope, findings: Findings, options: AuditOptio
     factories: new Set(pools.map(factoryAddress)),
   };
   for await (const batch of bookedBlocks(db, block.number, options.everyBlock ? start_block : block.number)) {
-    const differences = await mapLimited(batch, NODE_CONCURRENCY, (booked) =>
-      patiently(async () => {
-        const reading = await readBlock(parts, watched, booked.number);
-        if (!reading.traced)
-          findings.doubt("blocks that the node has no traces for", `block ${booked.number}`);
-        return new BlockCheck(scope, findings, booked, reading).run();
-      }),
+    const results = await mapLimited(batch, NODE_CONCURRENCY, (booked) =>
+      patiently(async () =>
+        new BlockCheck(scope, booked, await readBlock(parts, watched, booked.number)).run(),
+      ),
     );
-    findings.add(differences.flat());
+    for (const { differences, doubts } of results) {
+      findings.add(differences);
+      for (const [reason, row] of doubts) findings.doubt(reason, row);
+    }
     options.onProgress?.("Blocks", (batch.at(-1)?.number ?? 0) - start_block, block.number - start_block);
   }
 }

@@ -9,7 +9,7 @@ import { type Address, type Hex, sum } from "../primitives.js";
 import type { DepositRow, EntryRow } from "../store/tables/ledger.js";
 import type { Reading } from "../worker/block-reader.js";
 import type { Booked } from "./booked-blocks.js";
-import { addressRow, type Difference, type Findings, isAmount, type Scope } from "./scope.js";
+import { addressRow, type Difference, isAmount, type Scope } from "./scope.js";
 
 function rowOf({ kind, id }: Pick<Entry, "kind" | "id">): string {
   return `${kind === "deposit" ? "deposit" : "entry"} ${id}`;
@@ -26,12 +26,12 @@ function arrivalKey(row: Holding & { hash: Hex | null }): string {
 /** Holds what the books say of one block against what the node says of it now. */
 export class BlockCheck {
   readonly #differences: Difference[] = [];
+  readonly #doubts: [reason: string, row: string][] = [];
   readonly #credits: ReadonlyMap<string, Credit>;
   readonly #deposits: ReadonlyMap<string, DepositRow>;
 
   constructor(
     private readonly scope: Scope,
-    private readonly findings: Pick<Findings, "doubt">,
     private readonly booked: Booked,
     private readonly reading: Reading,
   ) {
@@ -39,12 +39,14 @@ export class BlockCheck {
     this.#deposits = new Map(booked.deposits.map((deposit) => [deposit.id, deposit]));
   }
 
-  async run(): Promise<Difference[]> {
+  async run(): Promise<{ differences: Difference[]; doubts: [reason: string, row: string][] }> {
+    if (!this.reading.traced)
+      this.#doubt("blocks that the node has no traces for", `block ${this.booked.number}`);
     await this.#checkJournal();
     await this.#checkDeposits();
     this.#checkSweeps();
     await this.#checkSent();
-    return this.#differences;
+    return { differences: this.#differences, doubts: this.#doubts };
   }
 
   async #checkJournal(): Promise<void> {
@@ -69,10 +71,7 @@ export class BlockCheck {
     const isUpperBound = this.#credits.get(entry.id)?.verified === false;
     const isLess = isAmount(entry.amount) && BigInt(entry.amount) < real.amount;
     if (isUpperBound && isLess && describe(entry) === describe({ ...real, amount: BigInt(entry.amount) }))
-      this.findings.doubt(
-        "deposits below their logged amount, in blocks whose state is pruned",
-        rowOf(entry),
-      );
+      this.#doubt("deposits below their logged amount, in blocks whose state is pruned", rowOf(entry));
     else
       this.#differ(rowOf(entry), `the books have this ${describe(entry)}, the chain this ${describe(real)}`);
   }
@@ -86,14 +85,11 @@ export class BlockCheck {
     if (isOurs && entry.inferred && entry.kind === "outflow")
       return this.#differ(row, `money did not reach the pool: a balance check found this ${describe(entry)}`);
     if (isOurs && entry.inferred && source === "balance" && !entry.hash)
-      return this.findings.doubt("deposits that have no receipt, and are proved by the balance alone", row);
+      return this.#doubt("deposits that have no receipt, and are proved by the balance alone", row);
     if (isOurs && !this.reading.traced && source === "internal" && entry.hash) {
       const receipt = await findReceipt(node, entry.hash);
       if (receipt?.succeeded && receipt.block.hash === this.reading.header.hash)
-        return this.findings.doubt(
-          "internal deposits with no traces, whose amounts only the balance proves",
-          row,
-        );
+        return this.#doubt("internal deposits with no traces, whose amounts only the balance proves", row);
     }
     this.#differ(row, `the chain has no such ${describe(entry)}`);
   }
@@ -182,6 +178,10 @@ export class BlockCheck {
       if (!payee || !this.scope.pools.includes(payee))
         this.#differ(addressRow(sender), `its key signed ${hash}, which does not pay the pool`);
     }
+  }
+
+  #doubt(reason: string, row: string): void {
+    this.#doubts.push([reason, row]);
   }
 
   #differ(row: string, message: string): void {

@@ -2,8 +2,11 @@ import { copyFileSync } from "node:fs";
 import { join } from "node:path";
 import Database from "better-sqlite3";
 import { Signature } from "ethers";
+import { pino } from "pino";
 import { expect, test } from "vitest";
-import type { Address } from "../../src/primitives.js";
+import { Node } from "../../src/chain/node.js";
+import { httpTransport, type Transport } from "../../src/chain/transport.js";
+import { lower } from "../operations/operator.js";
 import { auditOf, expectAuditPasses } from "../support/audit.js";
 import { randomAddress, startChain } from "../support/chain.js";
 import { runCommand } from "../support/command.js";
@@ -14,7 +17,18 @@ import { settingsFor, startService, walletOf } from "../support/service.js";
 import { xpub as anotherXpub } from "../support/wallet.js";
 import { mixedTraffic, ONE, startTokenWorld } from "./mixed-traffic.js";
 
-const lower = (address: string) => address.toLowerCase() as Address;
+/** For many audits of a chain that stands still: the node is asked each question once. */
+function rememberingNode(url: string) {
+  const answers = new Map<string, Promise<unknown>>();
+  const ask = httpTransport(url);
+  const transport: Transport = (method, params, timeoutMs) => {
+    const question = JSON.stringify([method, params]);
+    const answer = answers.get(question) ?? ask(method, params, timeoutMs);
+    answers.set(question, answer);
+    return answer;
+  };
+  return new Node({ transports: [transport], timeoutMs: 60_000, log: pino({ enabled: false }) });
+}
 
 test("after mixed traffic the audit passes, and it names the row for each way to falsify the books", async () => {
   const world = await startTokenWorld({ DATABASE_URL: await temporaryDatabase("sqlite") });
@@ -31,6 +45,7 @@ test("after mixed traffic the audit passes, and it names the row for each way to
 
   const [{ id, sweep, hash, blockNumber }] = await service.deposits({ address: coin });
   const [{ id: restingId }] = await service.deposits({ address: resting });
+  const { xpub } = await service.wallet();
   await service.stop();
 
   const stranger = randomAddress();
@@ -138,11 +153,12 @@ test("after mixed traffic the audit passes, and it names the row for each way to
       "6 decimals",
     ],
   ];
+  const node = rememberingNode(chain.url);
   for (const [what, sql, row, message] of forgeries) {
     const DATABASE_URL = join(temporaryFolder(), "forged.db");
     copyFileSync(env.DATABASE_URL, DATABASE_URL);
     new Database(DATABASE_URL).exec(sql).close();
-    const report = await auditOf({ ...env, DATABASE_URL });
+    const report = await auditOf({ ...env, DATABASE_URL }, { node });
     expect(report.ok, what).toBe(false);
     expect(report.differences, what).toContainEqual({
       row: expect.stringContaining(row),
@@ -150,7 +166,6 @@ test("after mixed traffic the audit passes, and it names the row for each way to
     });
   }
 
-  const { xpub } = (await startService(env).then((again) => again.wallet())) as { xpub: string };
   const auditor = { env: { DATABASE_URL: env.DATABASE_URL, RPC_URL: env.RPC_URL } };
   const passed = await runCommand(["audit", "--xpub", xpub, "--pool", env.POOL_ADDRESS], auditor);
   expect(passed).toMatchObject({ code: 0, stderr: "" });

@@ -3,12 +3,14 @@ import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { parse } from "csv-parse/sync";
 import { expect, test } from "vitest";
+import { Issuer } from "../../src/addresses/issuer.js";
+import { loadEnvironment } from "../../src/cli/environment.js";
 import { type ExportedTable, type ExportFormat, exportTable } from "../../src/operations/export.js";
 import { withReadOnly } from "../../src/store/read-only.js";
+import { openStore } from "../../src/store/store.js";
 import { runCommand } from "../support/command.js";
 import { temporaryFolder } from "../support/database.js";
 import { mineUntilSwept, startWorld } from "../support/driving.js";
-import { recoverWith } from "./operator.js";
 
 const FORMULAS = ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "\tx", "'quoted", "＝1"];
 const PLAIN = ['a,"b";c', "two\nlines", "1-1"];
@@ -66,12 +68,17 @@ test("exports keep amounts exact and references text, and `verify` accepts the a
   // Over several pages.
   const { xpub } = await service.wallet();
   await service.stop();
-  await recoverWith(env, { fromBlock: 1, count: 510 });
+  const { settings, keyring } = loadEnvironment(env, temporaryFolder());
+  const store = await openStore(env.DATABASE_URL);
+  const issuer = new Issuer(store.write, keyring, settings);
+  issuer.clear({ forwardersPossible: true });
+  await Promise.all(Array.from({ length: 1_000 }, () => issuer.issue({ origin: "api" })));
+  await store.close();
   const file = join(temporaryFolder(), "addresses.csv");
   writeFileSync(
     file,
     (await runCommand(["export", "addresses"], { env: { DATABASE_URL: env.DATABASE_URL } })).stdout,
   );
   const { stdout } = await runCommand(["verify", "--xpub", xpub, "--pool", pool, file]);
-  expect(stdout).toContain("OK: 1020 of 1020 rows");
+  expect(stdout).toContain("OK: 1012 of 1012 rows");
 });
