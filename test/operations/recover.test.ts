@@ -15,7 +15,7 @@ import { W } from "../support/http-client.js";
 import { startReceiver, WEBHOOK_SECRET } from "../support/receiver.js";
 import { startService, type TestService, walletOf } from "../support/service.js";
 import { waitFor } from "../support/wait.js";
-import { backupOf, changePool, lower, recoverWith, startConsumer } from "./operator.js";
+import { backupOf, changePool, diagnose, lower, recoverWith, startConsumer } from "./operator.js";
 
 const standingIds = async (service: TestService) =>
   (await service.deposits())
@@ -249,6 +249,10 @@ test("sweeps to a pool that was forgotten at first are booked right once it is n
   const fresh = { ...env, POOL_ADDRESS: walletOf(env, 1).address, DATABASE_URL: await temporaryDatabase() };
   const forgetful = await recoverWith(fresh, { fromBlock: 1, count: 2 });
   expect(forgetful.addresses).toBe(2);
+  // Forwarders that were rebuilt and never paid need no gas.
+  expect((await diagnose(fresh)).checks).toContainEqual(
+    expect.objectContaining({ check: "gas tank", status: "ok" }),
+  );
   expect(forgetful.notes.join()).toContain("run this again with --pool");
   await recoverWith(fresh, { fromBlock: 1, count: 2, pools: [lower(env.POOL_ADDRESS)] });
   await expectAuditPasses(fresh);

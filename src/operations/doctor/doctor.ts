@@ -9,7 +9,6 @@ import type { Db } from "../../store/schema.js";
 import { readInstallation, readProgress } from "../../store/state.js";
 import { openStore } from "../../store/store.js";
 import { DatabaseUnavailable } from "../../store/unavailable.js";
-import { readWatched } from "../../worker/block-reader.js";
 import { checkForwarders, checkGasPrice, checkGasTank, checkPool, checkToken } from "./money.js";
 import { causeOf, checkNodes, type Reached } from "./nodes.js";
 import { fail, ok, type Verdict, warn } from "./verdicts.js";
@@ -78,6 +77,19 @@ async function checkBooks(db: Db, best: Reached | undefined): Promise<Verdict> {
   return ok("database", detail);
 }
 
+/** `recover` adds a forwarder at every index, so one of those counts only once it has been paid. */
+async function usesForwarders(db: Db): Promise<boolean> {
+  const paid = db.selectFrom("deposits").select("address");
+  const rows = await db
+    .selectFrom("addresses")
+    .select("seq")
+    .where("pool", "is not", null)
+    .where((eb) => eb("origin", "!=", "recovered").or("address", "in", paid))
+    .limit(1)
+    .execute();
+  return rows.length > 0;
+}
+
 async function examine(identity: Identity, log: Logger, db: Db, isInstalled: boolean): Promise<Verdict[]> {
   const { settings, keyring } = identity;
   const recorded = isInstalled ? await readInstallation(db) : undefined;
@@ -93,9 +105,7 @@ async function examine(identity: Identity, log: Logger, db: Db, isInstalled: boo
   if (!best) return verdicts;
 
   const tank = keyring.signer?.gasTank ?? recorded?.gas_tank ?? settings.gasTankAddress;
-  const hasForwarders =
-    settings.addressKind === "forwarder" ||
-    (isInstalled && (await readWatched(db, settings)).factories.size > 0);
+  const hasForwarders = settings.addressKind === "forwarder" || (await usesForwarders(db));
   const checks = await Promise.all([
     attempt("pool", () => checkPool(best, settings.pool, keyring.addressAt(0))),
     ...settings.tokens.map((token) => attempt("token", () => checkToken(best, token))),
