@@ -70,6 +70,22 @@ async function lastSoundBlock(
   return outflow && outflow.block_number - 1;
 }
 
+/** Whether a consumer may hold a credit that this node, lacking old traces, would not find again under its id. */
+async function riskedByUndoing(db: Db, recorded: InstallationRow, lastKept: number): Promise<boolean> {
+  let query = db
+    .selectFrom("deposits")
+    .select("id")
+    .where("block_number", ">", lastKept)
+    .where("source", "in", ["internal", "balance"])
+    .where("status", "!=", "FAILED")
+    .where("silent", "=", 0);
+  // What an unfinished recovery has found has had no event yet.
+  if (recorded.hold === "recovering") {
+    query = query.where("created_at", "<", Math.floor(recorded.counter_floor / 1000));
+  }
+  return (await query.limit(1).executeTakeFirst()) !== undefined;
+}
+
 /** Puts the database on hold, making the installation if it is lost, and notes which blocks to read again. */
 export async function beginRecovery(parts: RecoveryParts, options: RecoveryOptions): Promise<void> {
   const { node, settings, log } = parts;
@@ -93,7 +109,14 @@ export async function beginRecovery(parts: RecoveryParts, options: RecoveryOptio
   const known = await readPools(parts.db);
   const pools = [...(options.pools ?? []), settings.pool].filter((pool) => !known.includes(pool));
   const lastSound = recorded && (await lastSoundBlock(parts.db, recorded, fromBlock, pools.length > 0));
-  const ancestor = lastSound === undefined ? undefined : await getHeader(node, lastSound);
+  const canUndo =
+    recorded && lastSound !== undefined && !(await riskedByUndoing(parts.db, recorded, lastSound));
+  if (lastSound !== undefined && !canUndo) {
+    log.warn(
+      `blocks after ${lastSound} are only added to, not booked afresh, since that could take back a credit`,
+    );
+  }
+  const ancestor = canUndo ? await getHeader(node, lastSound) : undefined;
   const goesOn = unfinished?.recover_from_block === fromBlock && tokens.length + pools.length === 0;
 
   await parts.write(async (db) => {
