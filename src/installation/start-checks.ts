@@ -1,7 +1,7 @@
 import type { Logger } from "pino";
 import type { Clearance } from "../addresses/issuer.js";
-import { getHeader } from "../chain/blocks.js";
-import { NodeFault } from "../chain/errors.js";
+import { getHeader, type Header } from "../chain/blocks.js";
+import { NodeFault, undefinedIf } from "../chain/errors.js";
 import type { Node } from "../chain/node.js";
 import { hasCode } from "../chain/state.js";
 import { describeToken } from "../chain/tokens.js";
@@ -21,6 +21,8 @@ import {
   recordOwnKeys,
 } from "./identity.js";
 import { refuseUsedAddresses } from "./used-addresses.js";
+
+const OLD_GENESIS_SECONDS = 7 * 24 * 60 * 60;
 
 export interface StartParts extends Identity {
   readonly store: Store;
@@ -78,6 +80,19 @@ export async function recordTokens(db: Db, rows: readonly AssetRow[]): Promise<v
       .execute();
 }
 
+/** In the state of long ago every address is unused, so such a node would pass any key. */
+async function refuseSyncingNode(node: Node, head: Header, settings: Settings): Promise<void> {
+  const ageSeconds = Date.now() / 1000 - head.timestamp;
+  if (ageSeconds <= settings.maxHeadAgeSeconds) return;
+  // An old head alone may be a chain that makes blocks on demand. A node without peers does not say that it syncs.
+  const syncing =
+    (head.number === 0 && ageSeconds > OLD_GENESIS_SECONDS) ||
+    (await node
+      .ask({ method: "eth_syncing", params: [], read: Boolean })
+      .catch(undefinedIf("unsupported", "unknown")));
+  if (syncing) throw new NodeFault(`the node is still syncing, at block ${head.number}`);
+}
+
 /**
  * The checks at start that need the node. The first start records the installation once they have passed.
  * A `NodeFault` means "try again", and a `SettingsError` "do not start".
@@ -87,6 +102,7 @@ export async function runStartChecks(parts: StartParts): Promise<Clearance> {
   const recorded = await findInstallation(store.db);
   const chainId = await bindChain(node, recorded?.chain_id);
   const head = await getHeader(node, "latest");
+  await refuseSyncingNode(node, head, settings);
   const tokens = await describeNewTokens(store.db, node, settings);
   // A database that is on hold hands out nothing anyway, and `/readyz` says why.
   if (!recorded?.hold) await refuseUsedAddresses(store.db, node, parts, head.hash);
