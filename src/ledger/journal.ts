@@ -16,6 +16,8 @@ export interface Entry extends Holding {
   readonly amount: bigint;
   readonly hash: Hex | null;
   readonly inferred?: boolean;
+  /** No log shows it, so it stands only as far as the balance fell. */
+  readonly presumed?: boolean;
   /** Its transaction's place in the block. Withdrawals come after them all. */
   readonly position?: number;
 }

@@ -59,6 +59,9 @@ export interface BlockFacts {
   readonly ours: ReadonlyMap<Address, AddressKind>;
 }
 
+/** Gnosis Chain and its test network list withdrawals in blocks too, but pay them in GNO through a contract. */
+const WITHDRAWING_IN_TOKENS = [100, 10_200];
+
 /**
  * Released format: a deposit must get this same id after a reorg or a recovery. Other entries put their
  * kind before the origin.
@@ -107,6 +110,7 @@ export function movementsIn(facts: BlockFacts, wallet: Wallet): Movements {
 
   for (const { source, origin, hash, from, to: address, asset, amount } of lessBurned(transfers, flushes)) {
     if (!address || !ours.has(address) || !wallet.listed.has(asset)) continue;
+    if (source === "withdrawal" && WITHDRAWING_IN_TOKENS.includes(wallet.chainId)) continue;
     if (source === "transaction" && from === wallet.gasTank && ours.get(address) === "key") {
       enter("top_up", address, asset, amount, hash);
     } else {
@@ -125,9 +129,12 @@ export function movementsIn(facts: BlockFacts, wallet: Wallet): Movements {
     const swept = sum(group.filter(({ to }) => to && wallet.pools.has(to)).map(({ amount }) => amount));
     const asked = swept > 0n ? tokenSweepAmount(byHash.get(hash), from, asset) : undefined;
     enter("swept", from, asset, swept, hash);
-    // A token that takes a fee may log it or not. Either way it is what was asked for and did not arrive.
-    if (asked === undefined) enter("outflow", from, asset, total - swept, hash);
-    else enter("fee", from, asset, (asked > total ? asked : total) - swept, hash);
+    enter(asked === undefined ? "outflow" : "fee", from, asset, total - swept, hash);
+    // What was asked for and is in no log is most likely the token's fee.
+    if (asked && asked > total) {
+      const id = nextId(`fee-${hash}`, { address: from, asset });
+      entries.push({ id, kind: "fee", address: from, asset, amount: asked - total, hash, presumed: true });
+    }
   }
 
   for (const { address, asset, amount, hash } of flushes) {

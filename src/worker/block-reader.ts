@@ -1,19 +1,15 @@
 import { matchAddresses } from "../addresses/lookup.js";
 import { type Block, getBlock, type Header } from "../chain/blocks.js";
-import { undefinedIf } from "../chain/errors.js";
 import type { Node } from "../chain/node.js";
 import { getReceipts, type Receipts } from "../chain/receipts.js";
-import { getBalances } from "../chain/state.js";
 import type { Tracer } from "../chain/tracer.js";
 import { transfersIn } from "../chain/transfers.js";
-import { groupBy } from "../collections.js";
 import type { Settings } from "../config/settings.js";
 import { readFlushed } from "../experimental/factory.js";
 import { factoryAddress } from "../experimental/forwarder-address.js";
 import { readAssets, tokensAmong } from "../ledger/assets.js";
-import { holdingKey, netOf } from "../ledger/journal.js";
-import { type Credit, type Flush, type Movements, movementsIn, type Wallet } from "../ledger/movements.js";
-import { lessShortfall } from "../ledger/shortfall.js";
+import { type Flush, type Movements, movementsIn, type Wallet } from "../ledger/movements.js";
+import { heldAgainstBalances } from "../ledger/real-amounts.js";
 import { type Address, type Asset, type Hex, NATIVE } from "../primitives.js";
 import type { Db } from "../store/schema.js";
 import { readInstallation, readPools } from "../store/state.js";
@@ -92,50 +88,9 @@ export async function readBlock(
 
   const movements = movementsIn({ block, transfers, flushes, receipts, ours }, watched);
   return {
-    ...movements,
-    credits: await heldAgainstBalances(node, block.header, movements),
+    ...(await heldAgainstBalances(node, block.header, movements)),
     header: block.header,
     traced: trace.complete,
     touchesTank: watched.gasTank !== null && parties.has(watched.gasTank),
   };
-}
-
-/**
- * A log or a trace may show more than arrived, so no credit from one stands above what the address gained.
- * Where the node has dropped the block's state, the credit stays unverified, for a later balance check.
- */
-async function heldAgainstBalances(
-  node: Node,
-  header: Header,
-  { credits, entries }: Movements,
-): Promise<readonly Credit[]> {
-  const doubtful = credits.filter((credit) => !credit.verified);
-  if (doubtful.length === 0) return credits;
-  const holders = [...new Set(doubtful.map(({ address }) => address))];
-  const assets = [...new Set(doubtful.map(({ asset }) => asset))];
-  const sheetAt = (hash: Hex) =>
-    getBalances(node, holders, assets, hash).catch(undefinedIf("pruned", "unknown"));
-  const before = await sheetAt(header.parentHash);
-  const after = before && (await sheetAt(header.hash));
-  if (!before || !after) return credits;
-
-  const gained = new Map<string, bigint | undefined>();
-  const booked = groupBy([...credits, ...entries], holdingKey);
-  for (const [key, group] of groupBy(doubtful, holdingKey)) {
-    const { address, asset } = group[0];
-    const [from, to] = [before(address, asset), after(address, asset)];
-    if (from === undefined || to === undefined) continue;
-    const shortfall = netOf(booked.get(key) ?? []) - (to - from);
-    const amounts = lessShortfall(
-      asset,
-      group.map(({ amount }) => amount),
-      shortfall,
-    );
-    for (const [position, { id }] of group.entries()) gained.set(id, amounts[position]);
-  }
-  return credits.flatMap((credit) => {
-    const amount = gained.get(credit.id);
-    if (amount === undefined) return [credit];
-    return amount > 0n ? [{ ...credit, amount, verified: true }] : [];
-  });
 }
