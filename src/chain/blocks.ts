@@ -11,6 +11,7 @@ export interface BlockId {
 export interface Header extends BlockId {
   readonly parentHash: Hex;
   readonly timestamp: number;
+  readonly gasLimit: bigint | undefined;
   /** Missing on chains without EIP-1559. */
   readonly baseFee: bigint | undefined;
 }
@@ -48,6 +49,7 @@ function parseHeader(answer: unknown, expected: Partial<BlockId>): Header {
     hash: asHash(fields.hash),
     parentHash: asHash(fields.parentHash),
     timestamp: asCount(fields.timestamp),
+    gasLimit: optional(fields.gasLimit, asAmount),
     baseFee: optional(fields.baseFeePerGas, asAmount),
   };
   if (

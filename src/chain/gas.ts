@@ -40,14 +40,18 @@ export class GasMeter {
 
   constructor(private readonly node: Node) {}
 
-  /** Undefined where the call would revert. It names no price, or nodes would cap the gas by the balance. */
-  async estimate(request: Call): Promise<Usage | undefined> {
+  /**
+   * Undefined where the call would revert, or would not fit in a transaction together with `spareGas`.
+   * It names no price, or nodes would cap the gas by the balance.
+   */
+  async estimate(request: Call, head: Header, spareGas = 0n): Promise<Usage | undefined> {
+    const cap = min(MAX_TRANSACTION_GAS, head.gasLimit ?? MAX_TRANSACTION_GAS);
     const estimate = await this.node
       .ask({ method: "eth_estimateGas", params: [callParameter(request)], read: asAmount })
       .catch(undefinedIf("reverted"));
-    if (estimate === undefined || estimate > MAX_TRANSACTION_GAS) return undefined;
+    if (estimate === undefined || estimate + spareGas > cap) return undefined;
     // Anything but a plain transfer may cost more by the time it is mined. On Arbitrum it often does.
-    const gas = estimate <= PLAIN_TRANSFER_GAS ? estimate : min((estimate * 5n) / 4n, MAX_TRANSACTION_GAS);
+    const gas = estimate <= PLAIN_TRANSFER_GAS ? estimate : min((estimate * 5n) / 4n + spareGas, cap);
     return { gas, extraFeeWei: await this.#rollupFee(request, gas) };
   }
 

@@ -9,6 +9,8 @@ const UNSUPPORTED_PAUSE_MS = 10 * 60_000;
 const FAILING_PAUSE_MS = 60_000;
 /** How often a block is held up for its trace before balance checks have to stand in. */
 const TRIES_PER_BLOCK = 3;
+/** A rate limit passes, and catching up is when it bites. */
+const TRIES_WHEN_THROTTLED = 20;
 const PATIENCE = 3;
 
 const FORMATS: readonly ((block: Block) => Question<Trace>)[] = [
@@ -61,7 +63,7 @@ export class Tracer {
     const tries = (this.#failedTries.get(number) ?? 0) + 1;
     this.#failedTries.set(number, tries);
     for (const [method, fault] of faults) {
-      if (tries < TRIES_PER_BLOCK) throw fault;
+      if (tries < (means(fault, "throttled") ? TRIES_WHEN_THROTTLED : TRIES_PER_BLOCK)) throw fault;
       this.#pause(method, FAILING_PAUSE_MS, fault);
     }
   }

@@ -12,6 +12,9 @@ const FLUSH_ABI = parseAbi(["function flush(address asset, bytes32[] salts) retu
 const FLUSHED_TOPIC = toEventSelector("Flushed(address,address,uint256)");
 const WORD = /^0x[0-9a-f]{64}$/i;
 
+/** The factory skips a token's failing address only with this much gas left, which no estimate includes. */
+export const FAILED_FLUSH_GAS = 620_000n;
+
 interface Call {
   readonly to: Address;
   readonly data: Hex;

@@ -1,9 +1,9 @@
 import { undefinedIf } from "../chain/errors.js";
 import type { Usage } from "../chain/gas.js";
 import { call, hasCode } from "../chain/state.js";
-import { decodeFlushResult, deploymentCall, flushCall } from "../experimental/factory.js";
+import { chunks } from "../collections.js";
+import { decodeFlushResult, deploymentCall, FAILED_FLUSH_GAS, flushCall } from "../experimental/factory.js";
 import { factoryAddress } from "../experimental/forwarder-address.js";
-import type { Keyring } from "../keys/keyring.js";
 import { type Address, type Asset, NATIVE, sum } from "../primitives.js";
 import type { GasTank } from "./gas-tank.js";
 import { feeBudget, tooDear } from "./policy.js";
@@ -47,7 +47,6 @@ async function deployFactory(
 export async function startFlush(
   round: Round,
   tank: GasTank,
-  keyring: Keyring,
   { pool, asset, jobs: due }: Batch,
   changes: Change[],
 ): Promise<void> {
@@ -69,8 +68,16 @@ export async function startFlush(
     flushCall(
       pool,
       asset,
-      jobs.map((job) => keyring.addressAt(job.hd_index)),
+      jobs.map((job) => round.keyring.addressAt(job.hd_index)),
     );
+
+  /** The batch as a whole fails, most likely for its size. */
+  async function split(): Promise<void> {
+    if (jobs.length === 1) return holdBack(() => refused);
+    for (const half of chunks(jobs, Math.ceil(jobs.length / 2))) {
+      await startFlush(round, tank, { pool, asset, jobs: half }, changes);
+    }
+  }
 
   holdBackDust(LEAST_FLUSH);
   if (jobs.length === 0) return;
@@ -80,14 +87,16 @@ export async function startFlush(
   }
 
   const result = await call(round.node, request(), "latest").catch(undefinedIf("reverted"));
-  const moved = result && result !== "0x" ? decodeFlushResult(result) : [];
+  if (!result) return split();
+  const moved = result === "0x" ? [] : decodeFlushResult(result);
   holdBack((_job, position) => (moved[position] ? undefined : refused));
 
   // Each address that drops out raises the others' share of the fee, so this goes on until none does.
   while (jobs.length > 0) {
     const count = jobs.length;
-    const usage = await tank.estimate(request());
-    if (!usage) return holdBack(() => refused);
+    // An address may be frozen, or flushed by a stranger, before this is mined. That must not revert the rest.
+    const usage = await tank.estimate(request(), asset === NATIVE || count === 1 ? 0n : FAILED_FLUSH_GAS);
+    if (!usage) return split();
     holdBackDust({ gas: usage.gas / BigInt(count), extraFeeWei: usage.extraFeeWei / BigInt(count) });
     if (jobs.length < count) continue;
     const signed = await tank.sign(request(), usage, flushBudget(round, jobs));

@@ -1,6 +1,6 @@
 import { undefinedIf } from "../chain/errors.js";
 import type { Usage } from "../chain/gas.js";
-import { choosePrice } from "../chain/prices.js";
+import { choosePrice, type Price } from "../chain/prices.js";
 import { type Call, getCoinBalance } from "../chain/state.js";
 import { checksummed } from "../eip55.js";
 import { appendEvents } from "../events/outbox.js";
@@ -9,7 +9,7 @@ import { mostFeeOf, type Signed } from "../sender/sender.js";
 import { mostCostOf, type OpenTransaction, priceToBeat } from "../sender/transactions.js";
 import type { Db } from "../store/schema.js";
 import { readProgress, updateProgress } from "../store/state.js";
-import { ceilingFor, priceLimit } from "./policy.js";
+import { ceilingFor, offersPlenty, priceLimit } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import type { Round } from "./round.js";
 
@@ -31,6 +31,7 @@ interface TankState {
 export class GasTank {
   /** What the sweeps that it turned away would have cost. */
   #lacking = 0n;
+  #hasPaid = false;
   #state: Promise<TankState> | undefined;
   readonly #inFlight: { nonce: number; recipient: Address; data: Hex }[];
 
@@ -50,10 +51,14 @@ export class GasTank {
   }
 
   /** With one wei for the value, or a tank that is low would get an error in place of an estimate. */
-  async estimate({ value, ...request }: TankCall): Promise<Usage | undefined> {
+  async estimate({ value, ...request }: TankCall, spareGas = 0n): Promise<Usage | undefined> {
     const { balance } = await this.#read();
     const nominal = value && balance > 0n ? { value: 1n } : {};
-    return this.round.meter.estimate({ ...request, ...nominal, from: this.address });
+    return this.round.meter.estimate(
+      { ...request, ...nominal, from: this.address },
+      this.round.head,
+      spareGas,
+    );
   }
 
   /** The caller must store what it gets, or the nonce leaves a gap. `budget` limits the fee. */
@@ -82,6 +87,7 @@ export class GasTank {
     } as const;
     const signed = this.round.sender.sign(draft, this.round.head);
     state.available -= cost;
+    this.#hasPaid = true;
     this.#inFlight.push({ nonce, recipient: to, data });
     return signed;
   }
@@ -90,26 +96,35 @@ export class GasTank {
   async reprice(transaction: OpenTransaction, budget?: bigint): Promise<Signed | undefined> {
     const { sender, nonce, recipient: to, data, attempt } = transaction;
     const value = BigInt(attempt.value);
+    const signAt = (terms: Usage & Price): Signed =>
+      this.round.sender.sign({ key: "gas-tank", sender, nonce, to, data, value, ...terms }, this.round.head);
+    // Signatures are deterministic, so only a row that this key wrote gives its own hash again.
+    const stored = { gas: BigInt(attempt.gas), maxFee: BigInt(attempt.max_fee), tip: BigInt(attempt.tip) };
+    if (signAt({ ...stored, extraFeeWei: 0n }).hash !== attempt.hash) {
+      this.round.log.error({ nonce }, "a transaction in the database was not signed by the gas tank");
+      return undefined;
+    }
     // It has to be mined even if it is bound to revert by now, since later nonces wait for it.
     const fresh = await this.estimate({ to, data, value }).catch(undefinedIf("insufficient_funds"));
     const usage = {
-      gas: max(BigInt(attempt.gas), fresh?.gas ?? 0n),
+      gas: max(stored.gas, fresh?.gas ?? 0n),
       extraFeeWei: fresh?.extraFeeWei ?? BigInt(attempt.extra_fee),
     };
     const replaces = await priceToBeat(this.round.db, sender, nonce);
     const [state, market] = [await this.#read(), await this.round.market()];
     const price = choosePrice(market, { ceiling: this.#ceiling(usage, budget), replaces });
-    if (!price) return undefined;
+    if (!price || offersPlenty(attempt, usage, market)) return undefined;
     const more = value + mostFeeOf({ ...usage, ...price }) - mostCostOf(attempt);
-    if (more > state.available) return undefined;
+    if (more > state.available) {
+      this.#lacking += more;
+      return undefined;
+    }
     state.available -= more;
-    return this.round.sender.sign(
-      { key: "gas-tank", sender, nonce, to, data, value, ...usage, ...price },
-      this.round.head,
-    );
+    this.#hasPaid = true;
+    return signAt({ ...usage, ...price });
   }
 
-  /** Call after the round's changes. A shortage gets one event, and lasts until no sweep waits for it. */
+  /** Call after the round's changes. A shortage gets one event, and lasts until the tank pays again and no sweep waits for it. */
   async report(db: Db): Promise<void> {
     const state = await this.#state?.catch(() => undefined);
     if (state) await updateProgress(db, { tank_balance: state.balance.toString() });
@@ -124,7 +139,7 @@ export class GasTank {
       this.round.log.warn(data, "the gas tank is low, and sweeps wait for it");
       await appendEvents(db, [{ event: "gas-tank.low", subject: "gas-tank", data }]);
       await updateProgress(db, { tank_low: 1 });
-    } else if (tank_low) {
+    } else if (tank_low && this.#hasPaid && this.#lacking === 0n) {
       const waiting = await db
         .selectFrom("sweeps")
         .select("id")

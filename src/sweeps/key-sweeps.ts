@@ -5,7 +5,7 @@ import { type Address, NATIVE } from "../primitives.js";
 import { mostFeeOf, type Signed } from "../sender/sender.js";
 import { type OpenTransaction, priceToBeat } from "../sender/transactions.js";
 import type { GasTank } from "./gas-tank.js";
-import { bid, ceilingFor, feeBudget, priceLimit, tooDear } from "./policy.js";
+import { bid, ceilingFor, feeBudget, offersPlenty, priceLimit, tooDear } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import { type Change, type Job, launch, type Round, wait } from "./round.js";
 
@@ -34,8 +34,9 @@ async function draftCoin(
   // Dust may wait for ever, and should not cost a call for every block of that.
   const hopeless = tooDear(job, gross, { gas: PLAIN_TRANSFER_GAS, extraFeeWei: 0n }, market, limits);
   if (hopeless && hopeless === job.reason && !job.forced) return hopeless;
-  const usage = await round.meter.estimate({ from: job.address, to: pool, value: gross });
+  const usage = await round.meter.estimate({ from: job.address, to: pool, value: gross }, round.head);
   if (!usage) return "pool_rejects";
+  if (repricing && offersPlenty(repricing.attempt, usage, market)) return "queued";
   const dear = tooDear(job, gross, usage, market, limits);
   if (dear) return dear;
   const { nonce, replaces } = await placeInLine(round, job, repricing);
@@ -60,9 +61,11 @@ async function draftToken(
   const transfer = { to: token, data: encodeTransfer(round.pool, amount) };
   // Before any gas is sent for it, so that a token that refuses cannot drain the tank.
   const simulated = { from: job.address, ...transfer };
-  const usage = (await wouldTransfer(round.node, simulated)) && (await round.meter.estimate(simulated));
+  const usage =
+    (await wouldTransfer(round.node, simulated)) && (await round.meter.estimate(simulated, round.head));
   if (!usage) return "token_rejects";
   const market = await round.market();
+  if (repricing && offersPlenty(repricing.attempt, usage, market)) return "queued";
   const { nonce, replaces } = await placeInLine(round, job, repricing);
   const wanted = bid(market, { ceiling: priceLimit(usage, limits), replaces }, !repricing);
   if (!wanted) return "gas_price_too_high";
@@ -90,6 +93,11 @@ async function topUp(
 ): Promise<{ reason: WaitingReason; changes: Change[] }> {
   const request = { to: job.address, value };
   if (tank.isSending(request)) return { reason: "awaiting_gas", changes: [] };
+  // Or a forged row could have the tank pay any address.
+  if (round.keyring.addressAt(job.hd_index) !== job.address) {
+    round.log.error({ address: job.address }, "an address in the database does not derive from the key");
+    return { reason: "gas_missing", changes: [] };
+  }
   const coin = { address: job.address, asset: NATIVE } as const;
   const stolen = round.funds(coin).gasMissing && (await hasOutflow(round.db, coin));
   const usage = (!stolen || job.forced) && (await tank.estimate(request));

@@ -3,7 +3,7 @@ import { type Bid, choosePrice, goingPrice, type Market, type Price } from "../c
 import type { Settings } from "../config/settings.js";
 import type { Balance } from "../ledger/journal.js";
 import { max, min } from "../primitives.js";
-import type { SweepRow } from "../store/tables/ledger.js";
+import type { AttemptRow, SweepRow } from "../store/tables/ledger.js";
 import type { WaitingReason } from "./reasons.js";
 
 // What to move and what to pay for it, as pure functions.
@@ -15,6 +15,9 @@ const MAX_TANK_PAID_FAILURES = 5;
 
 /** geth and Besu refuse a transaction that may cost more, and repricing never lowers a price. */
 const NODE_FEE_CAP_WEI = 10n ** 18n;
+
+/** How many times the going price a waiting transaction must offer for its price not to be the cause. */
+const AMPLE_PRICE_FACTOR = 4n;
 
 export interface Funds {
   /** Confirmed, and still there. */
@@ -78,6 +81,17 @@ export function tooDear(
   const fee = goingPrice(market) * usage.gas + usage.extraFeeWei;
   if (fee >= amount) return "amount_below_fee";
   return fee > feeBudget(sweep, amount, limits) ? "fee_too_high" : undefined;
+}
+
+/** Then the node is not relaying it, and each further raise would only be paid in full once it does. */
+export function offersPlenty(attempt: AttemptRow, usage: Usage, market: Market): boolean {
+  return (
+    BigInt(attempt.max_fee) > goingPrice(market) * AMPLE_PRICE_FACTOR &&
+    BigInt(attempt.tip) > market.tip * AMPLE_PRICE_FACTOR &&
+    // Both have a margin, so a small rise still fits.
+    usage.gas * 9n <= BigInt(attempt.gas) * 10n &&
+    usage.extraFeeWei * 3n <= BigInt(attempt.extra_fee) * 4n
+  );
 }
 
 /**

@@ -4,6 +4,7 @@ import type { GasMeter } from "../chain/gas.js";
 import type { Node } from "../chain/node.js";
 import type { Market } from "../chain/prices.js";
 import { groupBy } from "../collections.js";
+import type { Keyring } from "../keys/keyring.js";
 import { type Holding, holdingKey, readBalances } from "../ledger/journal.js";
 import { type Address, type Asset, sum } from "../primitives.js";
 import { mostFeeOf, type Sender, type Signed, storeAttempt } from "../sender/sender.js";
@@ -25,6 +26,7 @@ export interface Round {
   readonly db: Db;
   readonly node: Node;
   readonly meter: GasMeter;
+  readonly keyring: Keyring;
   readonly sender: Sender;
   readonly log: Logger;
   readonly limits: Limits;

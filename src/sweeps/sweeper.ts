@@ -166,7 +166,7 @@ export class Sweeper {
   ): Promise<void> {
     for (const [asset, holders] of groupBy(due, (job) => job.asset)) {
       for (const jobs of chunks(holders, FORWARDERS_PER_FLUSH)) {
-        await startFlush(round, tank, this.parts.keyring, { pool, asset, jobs }, changes);
+        await startFlush(round, tank, { pool, asset, jobs }, changes);
       }
     }
   }
@@ -191,7 +191,7 @@ export class Sweeper {
   }
 
   async #openRound(sender: Sender, head: Header, jobs: readonly Job[]): Promise<Round> {
-    const { db, node, log, settings } = this.parts;
+    const { db, node, keyring, log, settings } = this.parts;
     const minimums = new Map<Asset, bigint>([[NATIVE, 0n]]);
     for (const { asset, decimals } of await readAssets(db)) {
       const token = settings.tokens.find(({ address }) => address === asset);
@@ -201,6 +201,7 @@ export class Sweeper {
     return {
       db,
       node,
+      keyring,
       log,
       sender,
       head,
