@@ -26,6 +26,9 @@ export async function tendOverdue(
   const unused = await round.sender.unusedNonce(sender, round.head);
   // No block showed it, as when an EIP-7702 authorisation takes a nonce.
   if (unused > nonce) return giveUp("superseded");
+  // A reorg took an earlier transaction that we do not send, and nothing may ever fill its place.
+  if (unused < nonce && !round.open.some((other) => other.sender === sender && other.nonce === nonce - 1))
+    return giveUp("reorged");
 
   if (sender === tank.address) {
     // A thrifty flush must not hold up the transactions behind its nonce.
@@ -44,9 +47,7 @@ export async function tendOverdue(
   }
 
   const [job] = jobs;
-  const afterGap =
-    unused < nonce && !round.open.some((other) => other.sender === sender && other.nonce === nonce - 1);
-  if (!job || afterGap) return giveUp("reorged");
+  if (!job) return giveUp("reorged");
   if (round.funds(job).sweepable < BigInt(job.gross)) return giveUp("superseded");
   const repriced = await repriceKeySweep(round, tank, job, transaction);
   if (typeof repriced !== "string") return repriced;

@@ -1,7 +1,9 @@
 import { expect, test } from "vitest";
 import { replayCommand, simulate } from "./simulation.js";
 
-const SEEDS = Array.from({ length: 200 }, (_, index) => index + 1);
+/** Each of these found a bug that the first 200 miss. A change to the model gives them other runs. */
+const TELLING_SEEDS = [313, 1130];
+const SEEDS = [...Array.from({ length: 200 }, (_, index) => index + 1), ...TELLING_SEEDS];
 
 /** A simulation that no longer reaches one of these would still pass, and prove less. */
 const MUST_HAPPEN = [
