@@ -1,8 +1,11 @@
+import { setFlagsFromString } from "node:v8";
 import { type Command, Option } from "commander";
 import type { ServiceOptions } from "../../service.js";
 import { stopSignal } from "../stop-signal.js";
 
 async function serve({ role }: Pick<ServiceOptions, "role">): Promise<void> {
+  // V8 would let the heap grow to four times what is live, and a catch-up fills that with blocks it has read.
+  setFlagsFromString("--heap-growing-percent=100");
   const stop = stopSignal();
   const { loadEnvironment } = await import("../environment.js");
   const { settings, keyring } = loadEnvironment();
