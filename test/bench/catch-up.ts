@@ -47,7 +47,7 @@ export async function measureCatchUp(
   name: string,
   node: ReplayNode,
   env: Env,
-  meanwhile?: (service: Product) => () => void,
+  meanwhile?: (service: Product) => () => Promise<unknown>,
 ) {
   const payees = await withStore(env, ({ db }) =>
     db
@@ -68,7 +68,7 @@ export async function measureCatchUp(
   await scanTo(node, service, FIRST_BLOCK + BLOCKS);
   const [seconds, cpuSeconds] = [(performance.now() - start) / 1000, service.cpuSeconds() - cpuBefore];
   const megabytes = service.peakMegabytes();
-  finish?.();
+  await finish?.();
   for (const { address } of payees) {
     if ((await service.deposits({ address })).length !== 1) throw new Error(`${name}: a deposit was missed`);
   }
@@ -119,7 +119,10 @@ export async function statusDuringCatchUp() {
   }
   await measureCatchUp("the catch-up", node, env, ({ url }) => {
     const timer = setInterval(() => delays.push(timeAnswer(url)), PROBE_EVERY_MS);
-    return () => clearInterval(timer);
+    return () => {
+      clearInterval(timer);
+      return Promise.all(delays);
+    };
   });
   const sorted = (await Promise.all(delays)).sort((a, b) => a - b);
   const [median, p99, worst] = [0.5, 0.99, 1].map((share) =>

@@ -49,7 +49,9 @@ function launch(args: string[], env?: Env) {
     env: { ...env },
     stdio: ["ignore", "pipe", "inherit"],
   });
-  const exited = once(child, "close");
+  const kill = () => child.kill("SIGKILL");
+  process.once("exit", kill);
+  const exited = once(child, "close").finally(() => process.off("exit", kill));
   async function stop() {
     child.kill();
     await exited;

@@ -157,6 +157,7 @@ const header = {
   timestamp: NUMBER,
   baseFeePerGas: "0x218711a00",
   gasUsed: quantity(120_000 * TRANSACTIONS),
+  gasLimit: quantity(60_000_000),
   logsBloom: data(256, "bloom"),
   withdrawals: Array.from({ length: 16 }, (_, place) => ({
     index: `${NUMBER}${place.toString(16)}`,

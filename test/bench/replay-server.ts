@@ -45,6 +45,7 @@ function callResult({ data }: { data: string }, at: string) {
 
 const methods: Record<string, (...params: never[]) => unknown> = {
   eth_chainId: () => "0x1",
+  eth_syncing: () => false,
   eth_getCode: () => "0x",
   eth_getTransactionCount: () => "0x0",
   eth_getBalance: (address: string, at: string) => toQuantity(balanceOf(address, at)),
@@ -67,6 +68,7 @@ const server = createServer(async (request, response) => {
     if (params[0] !== "latest") calls++;
     if (replay.latencyMs > 0) await sleep(replay.latencyMs);
   }
+  if (!methods[method]) throw new Error(`The replay server lacks ${method}`);
   const result = methods[method](...params);
   const body = Buffer.isBuffer(result) ? result : Buffer.from(JSON.stringify(result));
   const opening = `{"jsonrpc":"2.0","id":${id},"result":`;
