@@ -85,7 +85,7 @@ async function serveFrom(store: Store, options: ServiceOptions, stop: AbortSigna
     ending.abort();
     await withGrace(working, () => cutOff.abort());
     cutOff.abort();
-    await Promise.allSettled([checking, inquiries.flush()]);
+    await Promise.allSettled([checking, issuer.finish(), inquiries.flush()]);
   }
 }
 

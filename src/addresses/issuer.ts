@@ -43,7 +43,7 @@ const ORDERS_PER_COMMIT = 256;
 /** Hands out each address once. Orders that arrive together share one durable commit. */
 export class Issuer {
   readonly #waiting: Waiting[] = [];
-  #draining = false;
+  #draining: Promise<void> | undefined;
   #clearance: Clearance | undefined;
 
   constructor(
@@ -64,12 +64,16 @@ export class Issuer {
   issue(order: Order): Promise<Issued> {
     return new Promise((resolve, reject) => {
       this.#waiting.push({ order, resolve, reject });
-      if (!this.#draining) void this.#drain();
+      this.#draining ??= this.#drain();
     });
   }
 
+  /** Waits for the orders in hand, whose callers may have hung up. */
+  async finish(): Promise<void> {
+    await this.#draining;
+  }
+
   async #drain(): Promise<void> {
-    this.#draining = true;
     while (this.#waiting.length > 0) {
       await nextTurn();
       const batch = this.#waiting.splice(0, ORDERS_PER_COMMIT);
@@ -80,7 +84,7 @@ export class Issuer {
         for (const { reject } of batch) reject(error);
       }
     }
-    this.#draining = false;
+    this.#draining = undefined;
   }
 
   /** Returns the answers as calls to make after the commit. */

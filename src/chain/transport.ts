@@ -1,6 +1,7 @@
 import { request as httpRequest, type IncomingMessage } from "node:http";
 import { request as httpsRequest } from "node:https";
 import { pipeline } from "node:stream";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { createGunzip } from "node:zlib";
 import { BadAnswer, meaningOf, NodeFault, NodeTimeout, RpcError } from "./errors.js";
 
@@ -9,6 +10,7 @@ export type Transport = (method: string, params: readonly unknown[], timeoutMs: 
 
 /** Traces of full blocks reach tens of megabytes. */
 const MAX_ANSWER_BYTES = 256 * 2 ** 20;
+const LARGE_ANSWER_BYTES = 64 * 2 ** 10;
 const MAX_MESSAGE_LENGTH = 200;
 
 /** How providers say, without a JSON-RPC code, that a method is not on offer. */
@@ -37,6 +39,14 @@ function basicCredentials(url: URL): string {
   return Buffer.from(`${decoded(url.username)}:${decoded(url.password)}`).toString("base64");
 }
 
+let lastTurn = Promise.resolve();
+
+/** Large answers are parsed one per turn of the event loop, so that HTTP requests are served between them. */
+function ownTurn(): Promise<void> {
+  lastTurn = lastTurn.then(() => nextTurn());
+  return lastTurn;
+}
+
 async function readBody(response: IncomingMessage): Promise<string> {
   // A failure of either stream reaches the loop below.
   const zipped = response.headers["content-encoding"] === "gzip";
@@ -48,6 +58,7 @@ async function readBody(response: IncomingMessage): Promise<string> {
     if (size > MAX_ANSWER_BYTES) throw new BadAnswer(`the answer is over ${MAX_ANSWER_BYTES} bytes`);
     parts.push(part);
   }
+  if (size > LARGE_ANSWER_BYTES) await ownTurn();
   return Buffer.concat(parts).toString();
 }
 

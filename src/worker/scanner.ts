@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Logger } from "pino";
 import { getHeader, type Header } from "../chain/blocks.js";
 import { BadAnswer } from "../chain/errors.js";
@@ -53,6 +54,8 @@ export class Scanner {
           await books.confirm(step.contents.header.number - confirmations + 1);
       });
       if (!onBlock(step.contents)) return;
+      // SQLite answers without yielding, and several blocks may be ready.
+      await nextTurn();
     }
   }
 
