@@ -1,4 +1,5 @@
 import { PLAIN_TRANSFER_GAS } from "../chain/gas.js";
+import type { Price } from "../chain/prices.js";
 import { encodeTransfer, wouldTransfer } from "../chain/tokens.js";
 import { hasOutflow } from "../ledger/journal.js";
 import { type Address, NATIVE } from "../primitives.js";
@@ -18,7 +19,11 @@ interface GasNeed {
 
 type Drafted = Signed | GasNeed | WaitingReason;
 
-async function placeInLine(round: Round, job: Job, repricing: OpenTransaction | undefined) {
+async function placeInLine(
+  round: Round,
+  job: Job,
+  repricing: OpenTransaction | undefined,
+): Promise<{ nonce: number; replaces: Price | undefined }> {
   const nonce = repricing?.nonce ?? (await round.sender.unusedNonce(job.address, round.head));
   return { nonce, replaces: await priceToBeat(round.db, job.address, nonce) };
 }

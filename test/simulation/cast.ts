@@ -32,7 +32,7 @@ export const masterKey = MasterKey.fromSeed(new Uint8Array(32).fill(7));
 export const keyring = masterKey.keyring();
 export const signer = keyring.signer as Signer;
 export const TANK = signer.gasTank;
-export const KEY_ADDRESSES = Array.from({ length: MAX_ADDRESSES }, (_, index) => keyring.addressAt(index));
+const KEY_ADDRESSES = Array.from({ length: MAX_ADDRESSES }, (_, index) => keyring.addressAt(index));
 export const FORWARDER_OF = new Map(KEY_ADDRESSES.map((key) => [key, forwarderAddress(POOL, key)]));
 
 export const isKey = (address: Address) => FORWARDER_OF.has(address);

@@ -17,7 +17,7 @@ export { W } from "./http-client.js";
 
 export const CHAIN_ID = 31337;
 export const OPERATOR_KEY = "operator-key-of-the-http-tests";
-export const MNEMONIC = "legal winner thank year wave sausage worth useful legal winner thank yellow";
+const MNEMONIC = "legal winner thank year wave sausage worth useful legal winner thank yellow";
 
 export function walletAt(path: string) {
   return HDNodeWallet.fromPhrase(MNEMONIC, "", `m/44'/60'/${path}`);

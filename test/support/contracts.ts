@@ -40,7 +40,7 @@ export function deploy(chain: Chain, name: string, ...args: unknown[]) {
   return deployArtifact(chain, artifacts[name], args);
 }
 
-export async function deployArtifact(chain: Chain, { abi, bytecode }: Artifact, args: unknown[] = []) {
+async function deployArtifact(chain: Chain, { abi, bytecode }: Artifact, args: unknown[] = []) {
   const { data } = await new ContractFactory(abi, bytecode).getDeployTransaction(...args);
   const receipt = await chain.provider.getTransactionReceipt(await chain.send({ data }));
   if (!receipt?.status || !receipt.contractAddress) throw new Error("The contract was not deployed");

@@ -10,7 +10,7 @@ import { openStore } from "../../src/store/store.js";
 export const postgresUrl = process.env.TEST_POSTGRES_URL;
 
 /** Where a test that names no engine runs. */
-export const defaultEngine = process.env.TEST_ENGINE === "postgres" ? "postgres" : "sqlite";
+const defaultEngine = process.env.TEST_ENGINE === "postgres" ? "postgres" : "sqlite";
 
 export function temporaryFolder() {
   const folder = mkdtempSync(join(tmpdir(), "deposit-proxy-"));

@@ -114,8 +114,6 @@ export async function startProxy(
   };
 }
 
-export type FaultProxy = Awaited<ReturnType<typeof startProxy>>;
-
 /** Applies `rule` to some methods only. */
 export function on(methods: string | RegExp, rule: Rule): Rule {
   return (call, next) =>
