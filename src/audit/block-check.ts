@@ -1,7 +1,6 @@
 import { matchAddresses } from "../addresses/lookup.js";
 import { getBlock } from "../chain/blocks.js";
 import { findReceipt } from "../chain/receipts.js";
-import { decodeTransfer } from "../chain/tokens.js";
 import { groupBy } from "../collections.js";
 import { type Entry, type Holding, holdingKey } from "../ledger/journal.js";
 import type { Credit } from "../ledger/movements.js";
@@ -172,8 +171,8 @@ export class BlockCheck {
     if (inVain.length === 0) return;
     const { transactions } = await getBlock(this.scope.node, header.number);
     for (const { sender, hash } of inVain) {
-      const { to, input } = transactions.find((transaction) => transaction.hash === hash) ?? {};
-      const payee = to && this.scope.assets.includes(to) ? decodeTransfer(input)?.to : to;
+      const { to, tokenTransfer } = transactions.find((transaction) => transaction.hash === hash) ?? {};
+      const payee = to && this.scope.assets.includes(to) ? tokenTransfer?.to : to;
       // One that was meant for the pool, and reverted, cost its fee and nothing else.
       if (!payee || !this.scope.pools.includes(payee))
         this.#differ(addressRow(sender), `its key signed ${hash}, which does not pay the pool`);

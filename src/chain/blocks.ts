@@ -2,6 +2,7 @@ import type { Address, Hex } from "../primitives.js";
 import { asAddress, asAmount, asCount, asFields, asHash, asList, optional, toQuantity } from "./answers.js";
 import { BadAnswer } from "./errors.js";
 import type { Node } from "./node.js";
+import { decodeTransfer } from "./tokens.js";
 
 export interface BlockId {
   readonly number: number;
@@ -21,9 +22,10 @@ export interface Transaction {
   readonly from: Address | undefined;
   readonly to: Address | undefined;
   readonly value: bigint;
+  /** What a plain token `transfer` call asks for. Other call data is most of a block, and is not kept. */
+  readonly tokenTransfer: { readonly to: Address; readonly amount: bigint } | undefined;
   /** Unchecked until the transaction turns out to be ours: other chains' own types lack or abuse them. */
   readonly nonce: unknown;
-  readonly input: unknown;
   readonly gasPrice: unknown;
 }
 
@@ -73,8 +75,8 @@ export function parseBlock(answer: unknown, expected: Partial<BlockId> = {}): Bl
       from: optional(from, asAddress),
       to: optional(to, asAddress),
       value: optional(value, asAmount) ?? 0n,
+      tokenTransfer: decodeTransfer(input),
       nonce,
-      input,
       gasPrice,
     };
   });

@@ -1,7 +1,7 @@
 import { checksummed } from "../eip55.js";
 import { Refusal } from "../errors.js";
 import { type Address, type Asset, type Hex, NATIVE } from "../primitives.js";
-import { compiledOnce } from "../store/compiled-once.js";
+import { batched } from "../store/batched.js";
 import { unindexed } from "../store/filters.js";
 import type { Db } from "../store/schema.js";
 import { confirmationsAt, readProgress } from "../store/state.js";
@@ -44,22 +44,27 @@ async function sentHash(
   return newest?.hash ?? "";
 }
 
-const depositsIn = compiledOnce((db, hash: Hex) =>
-  db
-    .selectFrom("deposits")
-    .leftJoin("sweeps", "sweeps.id", "deposits.sweep_id")
-    .select((eb) => [
-      "deposits.address",
-      "deposits.asset",
-      "deposits.status",
-      "deposits.block_number as deposit_block",
-      "sweeps.status as sweep_status",
-      "sweeps.hash",
-      "sweeps.block_number",
-      "sweeps.transaction_id",
-      eb.selectFrom("progress").select("scanned_number").$asScalar().$notNull().as("scanned"),
-    ])
-    .where("deposits.hash", "=", hash),
+const depositsIn = batched(
+  (db, hashes: Hex[]) =>
+    db
+      .selectFrom("deposits")
+      .leftJoin("sweeps", "sweeps.id", "deposits.sweep_id")
+      .select((eb) => [
+        "deposits.hash as deposit_hash",
+        "deposits.address",
+        "deposits.asset",
+        "deposits.status",
+        "deposits.block_number as deposit_block",
+        "sweeps.status as sweep_status",
+        "sweeps.hash",
+        "sweeps.block_number",
+        "sweeps.transaction_id",
+        eb.selectFrom("progress").select("scanned_number").$asScalar().$notNull().as("scanned"),
+      ])
+      .where("deposits.hash", "in", hashes)
+      .$narrowType<{ deposit_hash: Hex }>()
+      .execute(),
+  (row) => row.deposit_hash,
 );
 
 export async function transactionStatus(

@@ -2,7 +2,6 @@ import { createHash } from "node:crypto";
 import { asCount } from "../chain/answers.js";
 import type { Block, Transaction } from "../chain/blocks.js";
 import type { Receipt, Receipts } from "../chain/receipts.js";
-import { decodeTransfer } from "../chain/tokens.js";
 import type { Transfer } from "../chain/transfers.js";
 import { groupBy } from "../collections.js";
 import { type Address, type AddressKind, type Asset, type Hex, NATIVE, sum } from "../primitives.js";
@@ -183,6 +182,6 @@ function tokenSweepAmount(
   asset: Asset,
 ): bigint | undefined {
   return transaction?.from === holder && transaction.to === asset
-    ? decodeTransfer(transaction.input)?.amount
+    ? transaction.tokenTransfer?.amount
     : undefined;
 }

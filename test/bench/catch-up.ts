@@ -17,6 +17,8 @@ import { figure, judge, note } from "./report.js";
 import { statusRequests } from "./requests.js";
 
 const BLOCKS = scaled(2_000);
+/** For figures that have no target. */
+export const FEWER_BLOCKS = scaled(500);
 const BLOCKS_PER_DEPOSIT = 10;
 const LATENCY_MS = 50;
 /** One call at a time, all the blocks would take five minutes. */
@@ -47,6 +49,7 @@ export async function measureCatchUp(
   name: string,
   node: ReplayNode,
   env: Env,
+  blocks = BLOCKS,
   meanwhile?: (service: Product) => () => Promise<unknown>,
 ) {
   const payees = await withStore(env, ({ db }) =>
@@ -54,7 +57,7 @@ export async function measureCatchUp(
       .selectFrom("addresses")
       .select("address")
       .orderBy("seq")
-      .limit(Math.floor(BLOCKS / BLOCKS_PER_DEPOSIT))
+      .limit(Math.floor(blocks / BLOCKS_PER_DEPOSIT))
       .execute(),
   );
   const blockOf = (position: number) => FIRST_BLOCK + 1 + position * BLOCKS_PER_DEPOSIT;
@@ -65,7 +68,7 @@ export async function measureCatchUp(
   await service.wallet();
   const [start, cpuBefore] = [performance.now(), service.cpuSeconds()];
   const finish = meanwhile?.(service);
-  await scanTo(node, service, FIRST_BLOCK + BLOCKS);
+  await scanTo(node, service, FIRST_BLOCK + blocks);
   const [seconds, cpuSeconds] = [(performance.now() - start) / 1000, service.cpuSeconds() - cpuBefore];
   const megabytes = service.peakMegabytes();
   await finish?.();
@@ -117,7 +120,7 @@ export async function statusDuringCatchUp() {
     if (!(await response.json()).outHash) throw new Error("The deposit asked about was not found");
     return performance.now() - start;
   }
-  await measureCatchUp("the catch-up", node, env, ({ url }) => {
+  await measureCatchUp(`${FEWER_BLOCKS} blocks`, node, env, FEWER_BLOCKS, ({ url }) => {
     const timer = setInterval(() => delays.push(timeAnswer(url)), PROBE_EVERY_MS);
     return () => {
       clearInterval(timer);

@@ -1,6 +1,6 @@
 import { sql } from "kysely";
 import { canStartPostgres, startPostgres } from "../postgres/server.js";
-import { measureCatchUp } from "./catch-up.js";
+import { FEWER_BLOCKS, measureCatchUp } from "./catch-up.js";
 import { fill, MANY_ADDRESSES, startReplay, withStore } from "./installations.js";
 import { afterRow, startProduct } from "./processes.js";
 import { figure, note } from "./report.js";
@@ -31,7 +31,7 @@ export async function postgres() {
   const env = await fill(node.settings((await startPostgres(afterRow)).url), MANY_ADDRESSES);
   const url = env.DATABASE_URL ?? "";
   note(`with ${figure(MANY_ADDRESSES)} addresses`);
-  await measureCatchUp("catch-up", node, env);
+  await measureCatchUp(`catching up ${FEWER_BLOCKS} blocks`, node, env, FEWER_BLOCKS);
 
   const replicas = [await startProduct(env, "api"), await startProduct(env, "api")];
   await measureRate("/status, 1 replica", replicas.slice(0, 1), await statusRequests(env));

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { parseEther } from "ethers";
 import { mapLimited } from "../../src/collections.js";
 import { startChain } from "../support/chain.js";
+import { onlyFlatTraces, startProxy } from "../support/fault-proxy.js";
 import { W } from "../support/http-client.js";
 import { waitFor } from "../support/wait.js";
 import { settings } from "./installations.js";
@@ -17,8 +18,10 @@ const LOOK_EVERY_MS = 50;
 /** Seconds from the block that confirms the deposits until Anvil holds every sweep. It then lets them settle. */
 export async function measureSweeps(databaseUrl?: string) {
   const chain = await startChain(["--no-mining", "--gas-limit", "60000000"], afterRow);
+  // Anvil's callTracer takes minutes over a block of this size.
+  const node = await startProxy(chain, [onlyFlatTraces], afterRow);
   // The default interval, since the wait for the next look at the head is part of the time.
-  const service = await startProduct({ ...settings(chain.url, databaseUrl), POLL_INTERVAL_MS: undefined });
+  const service = await startProduct({ ...settings(node.url, databaseUrl), POLL_INTERVAL_MS: undefined });
   const addresses = await mapLimited(Array.from({ length: DEPOSITS }), 16, () => service.newAddress());
   for (const to of addresses) await chain.send({ to, value: parseEther("1"), gas: 21_000n });
   await chain.mine(CONFIRMATIONS - 1);
