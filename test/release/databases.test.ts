@@ -1,0 +1,105 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import Database from "better-sqlite3";
+import pg from "pg";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { unseal } from "../../src/auth/sealing.js";
+import { loadEnvironment } from "../../src/cli/environment.js";
+import { IntegratorClient } from "../../src/client/index.js";
+import { entryId } from "../../src/ledger/movements.js";
+import type { Hex } from "../../src/primitives.js";
+import { openStore } from "../../src/store/store.js";
+import { startChain } from "../support/chain.js";
+import { postgresUrl, temporaryDatabase, temporaryFolder } from "../support/database.js";
+import { W } from "../support/http-client.js";
+import { settingsFor, startService, walletOf } from "../support/service.js";
+import { storedState } from "./stored-state.js";
+import { writeDatabase } from "./write-database.js";
+
+// Each release that changes the format adds a database here. None is ever edited or removed.
+const folder = fileURLToPath(new URL("databases", import.meta.url));
+const releases = readdirSync(folder).flatMap((file) => /^(.+)\.sql$/.exec(file)?.[1] ?? []);
+
+if (process.env.WRITE_DATABASE) {
+  test("a database is saved for this release", async () => {
+    expect(releases).not.toContain(process.env.WRITE_DATABASE);
+    await writeDatabase(join(folder, `${process.env.WRITE_DATABASE}`));
+  });
+}
+
+async function load(release: string, engine: string) {
+  const dump = readFileSync(join(folder, `${release}.sql`), "utf8");
+  const url = await temporaryDatabase(engine);
+  if (engine === "sqlite") {
+    new Database(url).exec(`begin; ${dump} commit;`).close();
+  } else {
+    const client = new pg.Client(url);
+    await client.connect();
+    await client.query(dump).finally(() => client.end());
+  }
+  return url;
+}
+
+function schemaOf(path: string) {
+  const database = new Database(path, { readonly: true });
+  onTestFinished(() => void database.close());
+  return database.prepare("select sql from sqlite_master order by name").pluck().all();
+}
+
+describe.each(releases)("the database of release %s", (release) => {
+  const { settings, apiKey, webhook, state } = JSON.parse(
+    readFileSync(join(folder, `${release}.json`), "utf8"),
+  );
+
+  for (const engine of ["sqlite", "postgres"]) {
+    test.skipIf(engine === "postgres" && !postgresUrl)(`opens whole on ${engine}`, async () => {
+      const DATABASE_URL = await load(release, engine);
+      const env = await settingsFor(await startChain(), { ...settings, DATABASE_URL });
+      const service = await startService(env, "api");
+      expect(await storedState(service)).toMatchObject(state);
+
+      for (const credential of [
+        { apiKey: apiKey.key },
+        { hmac: { id: apiKey.id, secret: apiKey.hmacSecret } },
+      ]) {
+        expect((await new IntegratorClient({ url: service.url, ...credential }).wallet()).xpub).toBe(
+          state.wallet.xpub,
+        );
+      }
+      const signedAgain = await service.request("POST", `${W}/signing/message`, {
+        message: "hello",
+        reference: "signed-1",
+      });
+      expect(signedAgain.status).toBe(409);
+      expect(await service.newAddress()).toBe(walletOf(env, state.addresses.length).address);
+
+      const store = await openStore(DATABASE_URL);
+      onTestFinished(() => store.close());
+      const { sealed_secret } = await store.db
+        .selectFrom("webhooks")
+        .selectAll()
+        .where("id", "=", webhook.id)
+        .executeTakeFirstOrThrow();
+      const { authSecret } = loadEnvironment(env, temporaryFolder()).settings;
+      expect(unseal(authSecret, sealed_secret ?? "")).toBe(webhook.secret);
+    });
+  }
+
+  test("ends with the schema of a new one, so no released migration was edited", async () => {
+    const [migrated, fresh] = [await load(release, "sqlite"), await temporaryDatabase("sqlite")];
+    for (const path of [migrated, fresh]) await (await openStore(path)).close();
+    expect(schemaOf(migrated)).toEqual(schemaOf(fresh));
+  });
+
+  test("has the deposit ids that this release would give", () => {
+    expect(state.deposits.length).toBeGreaterThan(0);
+    for (const { id, chainId, hash, recipientAddress, asset } of state.deposits) {
+      const holding = {
+        address: recipientAddress.toLowerCase() as Hex,
+        asset: asset.address?.toLowerCase() ?? "native",
+      };
+      expect(entryId(chainId, hash, holding, 0)).toBe(id);
+    }
+  });
+});
