@@ -1,12 +1,27 @@
 import { defineConfig } from "vitest/config";
 
+/** Minutes of kills and simulated chains. CI runs them, with `npm run test:soak`. */
+const SOAK = [
+  "test/simulation/*.test.ts",
+  "test/reliability/processes.test.ts",
+  "test/postgres/cluster.test.ts",
+];
+
+const common = {
+  // Generous, because tests wait for conditions: only a failing test waits this long.
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+  // Loading the service anew for each file would take longer than many of the files do.
+  isolate: false,
+};
+
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
     globalSetup: ["test/support/announce-skips.ts"],
-    // Generous, because tests wait for conditions: only a failing test waits this long.
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
-    maxWorkers: 2,
+    maxWorkers: 3,
+    projects: [
+      { test: { ...common, name: "main", include: ["test/**/*.test.ts"], exclude: SOAK } },
+      { test: { ...common, name: "soak", include: SOAK } },
+    ],
   },
 });
