@@ -12,6 +12,8 @@ const READINESS_MENDS: Record<string, string> = {
   "recovery needed": "Stop the service and run deposit-proxy recover. No address is handed out until then.",
   "head not advancing": "Check that a worker runs, and that the node at RPC_URL is in sync.",
   "far behind": "The service catches up by itself. If the number does not fall, give it a faster node.",
+  "pool changed":
+    "After set-pool, restart every process with the new POOL_ADDRESS. Otherwise the database was tampered with.",
   "database unreachable": "Check the database at DATABASE_URL.",
 };
 const NODE_MEND = "Check the node at RPC_URL, and the worker's log. deposit-proxy doctor tests the node.";

@@ -2,7 +2,7 @@ import type { Settings } from "../config/settings.js";
 import type { Db } from "../store/schema.js";
 import { readInstallation, readProgress } from "../store/state.js";
 
-const FAR_BEHIND_BLOCKS = 50;
+export const FAR_BEHIND_BLOCKS = 50;
 
 /** What is wrong, in words fit for anyone to read. An empty list means ready. */
 export async function reasonsNotReady(

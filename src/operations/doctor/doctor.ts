@@ -9,6 +9,7 @@ import type { Db } from "../../store/schema.js";
 import { readInstallation, readProgress } from "../../store/state.js";
 import { openStore } from "../../store/store.js";
 import { DatabaseUnavailable } from "../../store/unavailable.js";
+import { FAR_BEHIND_BLOCKS } from "../../worker/readiness.js";
 import { checkForwarders, checkGasPrice, checkGasTank, checkPool, checkToken } from "./money.js";
 import { causeOf, checkNodes, type Reached } from "./nodes.js";
 import { fail, ok, type Verdict, warn } from "./verdicts.js";
@@ -18,8 +19,6 @@ export interface DoctorReport {
   readonly ok: boolean;
   readonly checks: Verdict[];
 }
-
-const FAR_BEHIND_BLOCKS = 50;
 
 /** The checks at start name a problem in their first sentence, and its mend in the rest. */
 function refusalsOf(check: string, error: unknown): Verdict[] {

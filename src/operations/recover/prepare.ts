@@ -1,5 +1,4 @@
 import { matchAddresses } from "../../addresses/lookup.js";
-import { addressesAt } from "../../audit/addresses.js";
 import { getHeader } from "../../chain/blocks.js";
 import { checksummed } from "../../eip55.js";
 import { SettingsError } from "../../errors.js";
@@ -10,6 +9,7 @@ import {
   recordOwnKeys,
 } from "../../installation/identity.js";
 import { bindChain, describeNewTokens, recordTokens } from "../../installation/start-checks.js";
+import { addressesAt } from "../../installation/used-addresses.js";
 import { depositPath } from "../../keys/paths.js";
 import { insertRows, nextSeq } from "../../store/rows.js";
 import type { Db } from "../../store/schema.js";
