@@ -137,12 +137,17 @@ export function proxyRange(text: string): string {
   );
 }
 
+/** Only for looking at. With a socket there is no host, which `pg` accepts and URL does not, so one is put in. */
+export function parsePostgresUrl(text: string): URL | undefined {
+  const withHost = text.replace("@/", "@localhost/");
+  return /^postgres(ql)?:\/\//.test(text) && URL.canParse(withHost) ? new URL(withHost) : undefined;
+}
+
 /** A SQLite path comes back absolute. */
 export function databaseUrl(folder: string): Parser<Secret> {
   return (text) => {
     if (/^postgres(ql)?:\/\//.test(text)) {
-      // With a socket there is no host, which `pg` accepts and URL does not.
-      if (URL.canParse(text.replace("@/", "@localhost/"))) return new Secret(text);
+      if (parsePostgresUrl(text)) return new Secret(text);
       throw new InvalidValue("is not a valid URL. Percent-encode any / ? # or @ in its password.");
     }
     if (/^[a-z][\w+]+:|:\/\/|^:memory:$|password=|\n/i.test(text) || looksLikePrivateKey(text)) {

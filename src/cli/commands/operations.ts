@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { address, InvalidValue, wholeNumber } from "../../config/values.js";
+import { address, InvalidValue, parsePostgresUrl, wholeNumber } from "../../config/values.js";
 import { MAX_INDEX } from "../../keys/paths.js";
 import type { RecoveryOptions } from "../../operations/recover/parts.js";
 import type { Address } from "../../primitives.js";
@@ -13,11 +13,9 @@ interface Output {
 
 /** Arguments show in process lists and in the shell's history. */
 function passwordlessUrl(text: string): string {
-  // With a socket there is no host, which `pg` accepts and URL does not.
-  const withHost = text.replace("@/", "@localhost/");
-  if (!/^postgres(ql)?:\/\//.test(text) || !URL.canParse(withHost))
-    throw new InvalidValue("must be like postgres://user@host/database, with no password.");
-  const { password, searchParams } = new URL(withHost);
+  const url = parsePostgresUrl(text);
+  if (!url) throw new InvalidValue("must be like postgres://user@host/database, with no password.");
+  const { password, searchParams } = url;
   if (password || [...searchParams.keys()].some((name) => /password/i.test(name)))
     throw new InvalidValue(
       "holds a password. Put it in PGPASSWORD, and remove it from your shell's history.",
