@@ -109,7 +109,7 @@ export async function measure(
       asset === NATIVE && (kind === "fee" || kind === "gas") ? [[hash, amount]] : [],
     ),
   );
-  const echoes = await findEchoes(node, credits, wallet);
+  const echoes = await findEchoes(node, credits, seen.credits, wallet);
   return {
     credits: credits.filter((credit) => !echoes.has(credit)),
     entries,
@@ -143,13 +143,18 @@ async function unfoundedAmong(node: Node, unmeasured: readonly Entry[]): Promise
 async function findEchoes(
   node: Node,
   credits: readonly Credit[],
+  logged: readonly Credit[],
   { pools }: Wallet,
 ): Promise<Map<Credit, "certain" | "possible">> {
   const echoes = new Map<Credit, "certain" | "possible">();
   const verdicts = new Map<string, boolean | undefined>();
-  for (const payments of groupBy(credits, ({ hash, address }) => hash + address).values()) {
-    const byAsset = [...groupBy(payments, ({ asset }) => asset).values()];
-    const totalOf = (group: readonly Credit[]): bigint => sum(group.map(({ amount }) => amount));
+  // As logged: a sweep in the same block lowers only the credit of the asset that it does not name.
+  const paymentKey = (credit: Credit): string => credit.hash + holdingKey(credit);
+  const payments = groupBy(logged, paymentKey);
+  const totalOf = ([credit]: readonly [Credit, ...Credit[]]): bigint =>
+    sum((payments.get(paymentKey(credit)) ?? []).map(({ amount }) => amount));
+  for (const together of groupBy(credits, ({ hash, address }) => hash + address).values()) {
+    const byAsset = [...groupBy(together, ({ asset }) => asset).values()];
     for (const [position, later] of byAsset.entries()) {
       for (const earlier of byAsset.slice(0, position)) {
         if (!lookAlike(totalOf(earlier), totalOf(later))) continue;

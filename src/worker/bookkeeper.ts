@@ -245,8 +245,11 @@ export class Bookkeeper {
     if (isEcho) return "shared_balance";
     // What a recovery infers gets no event, and is listed for a person in any case.
     if ((await readInstallation(this.db)).hold === "recovering") return undefined;
-    const hadTokens = await hasEntries(this.db, address, [...this.wallet.tokens], [0, block.number - 1]);
-    return hadTokens ? "origin_unknown" : undefined;
+    // A flush may name a token's second address, while the payment is in a late log of its first.
+    if (this.wallet.tokens.size > 1) return "origin_unknown";
+    return (await hasEntries(this.db, address, [asset], [0, block.number - 1]))
+      ? "origin_unknown"
+      : undefined;
   }
 
   async #settle(block: BlockId, { credits, entries, sent }: Movements): Promise<void> {

@@ -215,3 +215,27 @@ test("a reverted payment without a status does not take a smaller, unseen one fo
       { hash: null, amount: `${ETHER}` },
     ]);
   }));
+
+test("a payment's logs are late, and a stranger flushes it by the token's second address", () =>
+  play({ forwarderShare: 1, tokenTrick: "twin", confirmations: 2, lateLogs: 1 }, async (run, address) => {
+    const { world, traffic, service } = run;
+    const payment = payTwice(run, PLAIN_TOKEN, address);
+    world.withholdLogs(payment, 1);
+    mine(run, deployFactory(run), payment);
+    mine(run, traffic.send(FACTORY, { kind: "flush", asset: TWIN_TOKEN, forwarders: [address] }));
+    await service.step();
+    await service.request({ kind: "rescan", hash: payment.hash });
+    for (const _ of [1, 2]) mine(run);
+    for (const _ of [1, 2]) await service.step();
+    expect(credited(run, address)).toBe(2n * TOKEN_MINIMUM);
+  }));
+
+test("a token logs a payment under both its addresses, in the block of our flush", () =>
+  play({ forwarderShare: 1, tokenTrick: "twin that logs" }, async (run, address) => {
+    const { traffic, service } = run;
+    mine(run, deployFactory(run), traffic.pay(address, TOKEN_MINIMUM, PLAIN_TOKEN));
+    await service.step();
+    mine(run, lastSignedBy(run, TANK), traffic.pay(address, 7n * TOKEN_MINIMUM, PLAIN_TOKEN));
+    await service.step();
+    expect(credited(run, address)).toBe(8n * TOKEN_MINIMUM);
+  }));
