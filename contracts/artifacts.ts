@@ -1,9 +1,15 @@
+import { posix } from "node:path";
 import { compile, readSources, SHIPPED_SETTINGS } from "./solidity.js";
 
 const ARTIFACTS = [
   { contract: "ForwarderFactory", constant: "FACTORY_BYTECODE", path: "experimental/factory" },
-  { contract: "BalanceReader", constant: "BALANCE_READER_BYTECODE", path: "chain/balance-reader" },
-  { contract: "BalanceProbe", constant: "BALANCE_PROBE_RUNTIME", path: "chain/balance-probe", runtime: true },
+  { contract: "BalanceReader", constant: "BALANCE_READER_BYTECODE", path: "core/chain/balance-reader" },
+  {
+    contract: "BalanceProbe",
+    constant: "BALANCE_PROBE_RUNTIME",
+    path: "core/chain/balance-probe",
+    runtime: true,
+  },
   { contract: "DemoToken", constant: "DEMO_TOKEN_BYTECODE", path: "demo/token" },
 ];
 
@@ -13,7 +19,7 @@ export function buildArtifacts(): { file: URL; text: string }[] {
   return ARTIFACTS.map(({ contract, constant, path, runtime }) => ({
     file: new URL(`../src/${path}.artifact.ts`, import.meta.url),
     text: `// Generated from contracts/${contract}.sol by contracts/compile.ts. Do not edit.
-import type { Hex } from "../primitives.js";
+import type { Hex } from "${posix.relative(posix.dirname(path), "core/primitives.js")}";
 
 export const ${constant}: Hex =
   "${compiled[contract][runtime ? "runtime" : "bytecode"]}";

@@ -1,21 +1,21 @@
 import type { Logger } from "pino";
-import { Inquiries } from "./addresses/inquiries.js";
-import { Issuer } from "./addresses/issuer.js";
-import { connect } from "./chain/connect.js";
-import { NodeFault } from "./chain/errors.js";
-import type { Settings } from "./config/settings.js";
-import { messageOf, SettingsError } from "./errors.js";
+import type { AppParts } from "./core/api/routes.js";
+import { connect } from "./core/chain/connect.js";
+import { NodeFault } from "./core/chain/errors.js";
+import type { Settings } from "./core/config/settings.js";
+import { messageOf, SettingsError } from "./core/errors.js";
+import { checkIdentity, findInstallation } from "./core/installation/identity.js";
+import { KeptAnswers } from "./core/installation/kept-answers.js";
+import { runStartChecks, type StartParts } from "./core/installation/start-checks.js";
+import { activeCurve } from "./core/keys/curve.js";
+import type { Keyring } from "./core/keys/keyring.js";
+import { createMetrics } from "./core/metrics.js";
+import { pause } from "./core/pause.js";
+import { contentOf, locationOf } from "./core/store/location.js";
+import { openStore, type Store } from "./core/store/store.js";
+import { Inquiries } from "./deposits/addresses/inquiries.js";
+import { Issuer } from "./deposits/addresses/issuer.js";
 import { buildApp } from "./http/app.js";
-import type { AppParts } from "./http/parts.js";
-import { checkIdentity, findInstallation } from "./installation/identity.js";
-import { KeptAnswers } from "./installation/kept-answers.js";
-import { runStartChecks, type StartParts } from "./installation/start-checks.js";
-import { activeCurve } from "./keys/curve.js";
-import type { Keyring } from "./keys/keyring.js";
-import { createMetrics } from "./metrics/metrics.js";
-import { pause } from "./pause.js";
-import { contentOf, locationOf } from "./store/location.js";
-import { openStore, type Store } from "./store/store.js";
 import { runWorker } from "./worker/run.js";
 
 export interface ServiceOptions {

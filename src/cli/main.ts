@@ -1,11 +1,11 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
-import { messageOf, SettingsError } from "../errors.js";
-import { refusePrivateKeys } from "./arguments.js";
+import { refusePrivateKeys } from "../core/commands/arguments.js";
+import { messageOf, SettingsError } from "../core/errors.js";
+import { addBooksCommands } from "../deposits/commands/books.js";
+import { addOfflineCommands } from "../deposits/commands/offline.js";
 import { addAccessCommands } from "./commands/access.js";
-import { addBooksCommands } from "./commands/books.js";
-import { addOfflineCommands } from "./commands/offline.js";
 import { addOperationsCommands } from "./commands/operations.js";
 import { addServiceCommands } from "./commands/service.js";
 

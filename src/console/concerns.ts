@@ -1,5 +1,5 @@
 import type { Summary, Sweep, WebhookState } from "../client/types.js";
-import { explainReason } from "../sweeps/reasons.js";
+import { explainReason } from "../deposits/sweeps/reasons.js";
 import { counted, deliveryAnswer, endpointName } from "./format.js";
 import { linkTo } from "./route.js";
 

@@ -1,5 +1,5 @@
 import type { DeliveryStatus, DepositStatus, SweepStatus } from "../client/types.js";
-import { PASSING_REASONS } from "../sweeps/reasons.js";
+import { PASSING_REASONS } from "../deposits/sweeps/reasons.js";
 
 export type Tone = "good" | "busy" | "warn" | "bad" | "idle";
 

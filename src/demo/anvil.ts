@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createRequire } from "node:module";
-import { SettingsError } from "../errors.js";
+import { SettingsError } from "../core/errors.js";
 
 export interface Anvil {
   readonly url: string;

@@ -1,9 +1,9 @@
 import { encodeFunctionData, erc20Abi } from "viem";
-import { asAddress, asAmount, asFields, asHash, asList } from "../chain/answers.js";
-import { callParameter } from "../chain/state.js";
-import { encodeTransfer } from "../chain/tokens.js";
-import { httpTransport } from "../chain/transport.js";
-import type { Address, Hex } from "../primitives.js";
+import { asAddress, asAmount, asFields, asHash, asList } from "../core/chain/answers.js";
+import { callParameter } from "../core/chain/state.js";
+import { encodeTransfer } from "../core/chain/tokens.js";
+import { httpTransport } from "../core/chain/transport.js";
+import type { Address, Hex } from "../core/primitives.js";
 import { DEMO_TOKEN_BYTECODE } from "./token.artifact.js";
 
 const TIMEOUT_MS = 60_000;

@@ -1,6 +1,6 @@
 import { formatEther, formatUnits, parseEther, parseUnits } from "viem";
 import { type IntegratorClient, verifyOwnership, type WalletClient } from "../client/index.js";
-import type { Address } from "../primitives.js";
+import type { Address } from "../core/primitives.js";
 import type { Payer } from "./payer.js";
 
 export const DEMO_CONFIRMATIONS = 3;

@@ -6,7 +6,7 @@ import {
   parseAbi,
   toEventSelector,
 } from "viem/utils";
-import { type Address, type Asset, type Hex, NATIVE } from "../primitives.js";
+import { type Address, type Asset, type Hex, NATIVE } from "../core/primitives.js";
 import {
   DEPLOYMENT_PROXY,
   factoryAddress,

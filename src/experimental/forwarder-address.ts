@@ -1,7 +1,7 @@
 // The client package loads this file, so it uses nothing of Node's, not even Buffer.
 import { keccak_256 } from "@noble/hashes/sha3.js";
 import { bytesToHex, hexToBytes } from "@noble/hashes/utils.js";
-import type { Address, Hex } from "../primitives.js";
+import type { Address, Hex } from "../core/primitives.js";
 import { FACTORY_BYTECODE } from "./factory.artifact.js";
 
 /** The deterministic deployment proxy, which most chains have at this address. */

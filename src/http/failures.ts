@@ -2,9 +2,9 @@ import { STATUS_CODES } from "node:http";
 import type { Socket } from "node:net";
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { Logger } from "pino";
-import { messageOf, Refusal } from "../errors.js";
-import { codeOf, DatabaseUnavailable, storageProblemOf } from "../store/unavailable.js";
-import { bodyTooLarge } from "./bodies.js";
+import { bodyTooLarge } from "../core/api/bodies.js";
+import { messageOf, Refusal } from "../core/errors.js";
+import { codeOf, DatabaseUnavailable, storageProblemOf } from "../core/store/unavailable.js";
 
 /** Handlers never call the node, so a network error is the database's. */
 const OUTAGE_CODES = [

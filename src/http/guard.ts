@@ -1,11 +1,11 @@
 import type { Readable } from "node:stream";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import { Authenticator, type Caller, offersCredentials } from "../auth/authenticator.js";
-import type { Scope } from "../auth/key-terms.js";
-import { Refusal } from "../errors.js";
-import { Payload } from "./bodies.js";
+import { Payload } from "../core/api/bodies.js";
+import type { AppParts } from "../core/api/routes.js";
+import { Authenticator, type Caller, offersCredentials } from "../core/auth/authenticator.js";
+import type { Scope } from "../core/auth/key-terms.js";
+import { Refusal } from "../core/errors.js";
 import { dropForwardedPorts } from "./forwarded.js";
-import type { AppParts } from "./parts.js";
 import { createLimit } from "./rate-limit.js";
 
 /** A scope; `any` valid key; `open` to all, within the rate limit; or open and `unlimited`. */

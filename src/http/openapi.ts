@@ -2,8 +2,8 @@ import { createRequire } from "node:module";
 import swagger, { type SwaggerTransform, type SwaggerTransformObject } from "@fastify/swagger";
 import type { FastifyInstance } from "fastify";
 import { type TSchema, Type } from "typebox";
-import { Failure } from "./envelope.js";
-import { Content } from "./schemas/fields.js";
+import { Failure } from "../core/api/envelope.js";
+import { Content } from "../core/api/fields.js";
 
 const { version, description } = createRequire(import.meta.url)("../../package.json");
 

@@ -1,6 +1,6 @@
 import rateLimit, { type FastifyRateLimitStore } from "@fastify/rate-limit";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import { Refusal } from "../errors.js";
+import { Refusal } from "../core/errors.js";
 
 export type Limit = (request: FastifyRequest, reply: FastifyReply) => Promise<void>;
 

@@ -2,7 +2,7 @@ import type { FastifySchemaCompiler } from "fastify";
 import { type TSchema, Type } from "typebox";
 import { Compile } from "typebox/compile";
 import type { TLocalizedValidationError } from "typebox/error";
-import { Refusal } from "../errors.js";
+import { Refusal } from "../core/errors.js";
 
 const MAX_DEPTH = 32;
 

@@ -1,14 +1,14 @@
 import { randomUUID } from "node:crypto";
 import { hashMessage, hashTypedData, recoverAddress } from "viem";
-import type { Settings } from "../config/settings.js";
-import { checksummed } from "../eip55.js";
-import { Refusal } from "../errors.js";
-import { appendEvents } from "../events/outbox.js";
-import type { KeyName, Keyring, Signer } from "../keys/keyring.js";
-import type { Address, Hex } from "../primitives.js";
-import { readInstallation } from "../store/state.js";
-import type { Store } from "../store/store.js";
-import type { AddressRow } from "../store/tables/ledger.js";
+import type { Settings } from "../core/config/settings.js";
+import { checksummed } from "../core/eip55.js";
+import { Refusal } from "../core/errors.js";
+import { appendEvents } from "../core/events/outbox.js";
+import { readInstallation } from "../core/installation/state.js";
+import type { KeyName, Keyring, Signer } from "../core/keys/keyring.js";
+import type { Address, Hex } from "../core/primitives.js";
+import type { Store } from "../core/store/store.js";
+import type { AddressRow } from "../deposits/tables.js";
 import { parseTypedData, type TypedDataRequest } from "./typed-data.js";
 
 /** Whose key signs: the service's own, or a deposit address's. */

@@ -1,7 +1,7 @@
 import type { TypedDataDefinition } from "viem";
-import { readAddress } from "../eip55.js";
-import { Refusal } from "../errors.js";
-import type { Address } from "../primitives.js";
+import { readAddress } from "../core/eip55.js";
+import { Refusal } from "../core/errors.js";
+import type { Address } from "../core/primitives.js";
 
 interface Field {
   readonly name: string;

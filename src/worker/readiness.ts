@@ -1,11 +1,11 @@
 import type { Logger } from "pino";
-import type { Settings } from "../config/settings.js";
-import { readInstallation, readProgress } from "../store/state.js";
-import type { Store } from "../store/store.js";
-import type { LeaseRow, ProgressRow } from "../store/tables/ledger.js";
-import { storageProblemOf } from "../store/unavailable.js";
+import type { Settings } from "../core/config/settings.js";
+import { readInstallation, readProgress } from "../core/installation/state.js";
+import { readLease } from "../core/store/lease.js";
+import type { Store } from "../core/store/store.js";
+import { storageProblemOf } from "../core/store/unavailable.js";
+import type { LeaseRow, ProgressRow } from "../deposits/tables.js";
 import { ChangeWatch } from "./change-watch.js";
-import { readLease } from "./lease.js";
 import { WriteCheck } from "./write-check.js";
 
 export const FAR_BEHIND_BLOCKS = 50;

@@ -1,14 +1,14 @@
-import { preferHighestNode } from "../chain/blocks.js";
-import { NodeFault } from "../chain/errors.js";
-import { messageOf } from "../errors.js";
-import { pause } from "../pause.js";
-import { nextSeq } from "../store/rows.js";
-import { updateProgress } from "../store/state.js";
-import type { Store } from "../store/store.js";
-import { codeOf, storageProblemOf } from "../store/unavailable.js";
-import type { SweeperParts } from "../sweeps/sweeper.js";
-import { runWebhooks } from "../webhooks/dispatcher.js";
-import { Lease, RENEW_EVERY_MS, type Term } from "./lease.js";
+import { preferHighestNode } from "../core/chain/blocks.js";
+import { NodeFault } from "../core/chain/errors.js";
+import { messageOf } from "../core/errors.js";
+import { updateProgress } from "../core/installation/state.js";
+import { pause } from "../core/pause.js";
+import { Lease, RENEW_EVERY_MS, type Term } from "../core/store/lease.js";
+import { nextSeq } from "../core/store/rows.js";
+import type { Store } from "../core/store/store.js";
+import { codeOf, storageProblemOf } from "../core/store/unavailable.js";
+import { runWebhooks } from "../core/webhooks/dispatcher.js";
+import type { SweeperParts } from "../deposits/sweeps/sweeper.js";
 import { NOT_WRITABLE } from "./readiness.js";
 import { Worker } from "./worker.js";
 

@@ -1,15 +1,15 @@
-import { getHeader, type Header } from "../chain/blocks.js";
-import { means, NodeFault } from "../chain/errors.js";
-import { keepFault } from "../chain/node.js";
-import { getCoinBalance } from "../chain/state.js";
-import { readInstallation, readProgress, updateProgress } from "../store/state.js";
-import type { ProgressRow, RequestRow } from "../store/tables/ledger.js";
-import { forceSweeps, wakeSweeps } from "../sweeps/lifecycle.js";
-import { Sweeper, type SweeperParts } from "../sweeps/sweeper.js";
-import { BalanceChecks } from "./balance-checks.js";
-import { openRequests, updateRequest } from "./requests.js";
-import { Rescanner } from "./rescanner.js";
-import { Scanner } from "./scanner.js";
+import { getHeader, type Header } from "../core/chain/blocks.js";
+import { means, NodeFault } from "../core/chain/errors.js";
+import { keepFault } from "../core/chain/node.js";
+import { getCoinBalance } from "../core/chain/state.js";
+import { readInstallation, readProgress, updateProgress } from "../core/installation/state.js";
+import { openRequests, updateRequest } from "../deposits/requests.js";
+import { BalanceChecks } from "../deposits/scan/balance-checks.js";
+import { Rescanner } from "../deposits/scan/rescanner.js";
+import { Scanner } from "../deposits/scan/scanner.js";
+import { forceSweeps, wakeSweeps } from "../deposits/sweeps/lifecycle.js";
+import { Sweeper, type SweeperParts } from "../deposits/sweeps/sweeper.js";
+import type { ProgressRow, RequestRow } from "../deposits/tables.js";
 
 /** Then the head is asked for again. */
 const BLOCKS_PER_STEP = 1_000;

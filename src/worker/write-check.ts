@@ -1,9 +1,9 @@
 import type { Logger } from "pino";
-import { messageOf } from "../errors.js";
-import { pause } from "../pause.js";
-import type { Write } from "../store/store.js";
-import { codeOf, storageProblemOf } from "../store/unavailable.js";
-import { probeWrite } from "../store/write-probe.js";
+import { messageOf } from "../core/errors.js";
+import { pause } from "../core/pause.js";
+import type { Write } from "../core/store/store.js";
+import { codeOf, storageProblemOf } from "../core/store/unavailable.js";
+import { probeWrite } from "../core/store/write-probe.js";
 
 /** Anyone may ask at any rate, so this bounds the writes that asking causes. */
 const PROBE_EVERY_MS = 1_000;

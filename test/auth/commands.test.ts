@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { fingerprint, seal, tryUnseal, unseal } from "../../src/auth/sealing.js";
-import { Secret } from "../../src/config/secret.js";
-import { readInstallation } from "../../src/store/state.js";
+import { fingerprint, seal, tryUnseal, unseal } from "../../src/core/auth/sealing.js";
+import { Secret } from "../../src/core/config/secret.js";
+import { readInstallation } from "../../src/core/installation/state.js";
 import { hmacHeaders, startApp, W } from "../support/app.js";
 import { runCommand } from "../support/command.js";
 

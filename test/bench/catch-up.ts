@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { NODE_CONCURRENCY } from "../../src/chain/node.js";
+import { NODE_CONCURRENCY } from "../../src/core/chain/node.js";
 import type { Env } from "../support/service.js";
 import { waitFor } from "../support/wait.js";
 import {

@@ -3,7 +3,7 @@ import { copyFileSync, existsSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { sql } from "kysely";
-import { openStore, type Store } from "../../src/store/store.js";
+import { openStore, type Store } from "../../src/core/store/store.js";
 import { addAddresses, addSettledDeposits } from "../store/history.js";
 import type { Env } from "../support/service.js";
 import { mnemonic, pool } from "../support/wallet.js";

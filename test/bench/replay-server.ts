@@ -4,7 +4,7 @@ import type { AddressInfo } from "node:net";
 import { json } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { AbiCoder, toBeHex, toQuantity, ZeroAddress } from "ethers";
-import { BALANCE_READER_BYTECODE } from "../../src/chain/balance-reader.artifact.js";
+import { BALANCE_READER_BYTECODE } from "../../src/core/chain/balance-reader.artifact.js";
 import { blockNumber, DEPOSIT_WEI, FIRST_BLOCK, render } from "./replay-blocks.js";
 
 export interface Replay {

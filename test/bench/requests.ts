@@ -1,5 +1,5 @@
 import autocannon from "autocannon";
-import { chunks } from "../../src/collections.js";
+import { chunks } from "../../src/core/collections.js";
 import type { Env } from "../support/service.js";
 import { FEW_ADDRESSES, filledSqlite, MANY_ADDRESSES, startReplay, withStore } from "./installations.js";
 import { scaled } from "./options.js";

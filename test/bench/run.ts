@@ -1,6 +1,6 @@
 // npm run bench -- [ROW…] [--scale 0.1] [--profile FOLDER]
 import { cpus, loadavg, totalmem } from "node:os";
-import { activeCurve } from "../../src/keys/curve.js";
+import { activeCurve } from "../../src/core/keys/curve.js";
 import { catchUp, nodeCalls, slowNode, statusDuringCatchUp } from "./catch-up.js";
 import { derive } from "./derive.js";
 import { pickedRows, scale } from "./options.js";

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseEther } from "ethers";
-import { mapLimited } from "../../src/collections.js";
+import { mapLimited } from "../../src/core/collections.js";
 import { startChain } from "../support/chain.js";
 import { onlyFlatTraces, startProxy } from "../support/fault-proxy.js";
 import { W } from "../support/http-client.js";

@@ -2,12 +2,12 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { pino } from "pino";
 import { describe, expect, test } from "vitest";
-import { parseBlock } from "../../src/chain/blocks.js";
-import { RpcError } from "../../src/chain/errors.js";
-import { Node } from "../../src/chain/node.js";
-import { parseReceipt } from "../../src/chain/receipts.js";
-import { parseCallTrace } from "../../src/chain/trace-formats.js";
-import { BlockReader } from "../../src/worker/block-reader.js";
+import { parseBlock } from "../../src/core/chain/blocks.js";
+import { RpcError } from "../../src/core/chain/errors.js";
+import { Node } from "../../src/core/chain/node.js";
+import { parseReceipt } from "../../src/core/chain/receipts.js";
+import { parseCallTrace } from "../../src/core/chain/trace-formats.js";
+import { BlockReader } from "../../src/deposits/scan/block-reader.js";
 import { temporaryStore } from "../support/database.js";
 import type { Json } from "../support/fault-proxy.js";
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { parseBlock } from "../../src/chain/blocks.js";
-import { meaningOf } from "../../src/chain/errors.js";
-import { parseCallTrace, parseFlatTrace } from "../../src/chain/trace-formats.js";
+import { parseBlock } from "../../src/core/chain/blocks.js";
+import { meaningOf } from "../../src/core/chain/errors.js";
+import { parseCallTrace, parseFlatTrace } from "../../src/core/chain/trace-formats.js";
 
 const hash = `0x${"1".repeat(64)}`;
 const [from, to] = [`0x${"a".repeat(40)}`, `0x${"b".repeat(40)}`];

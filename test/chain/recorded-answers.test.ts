@@ -1,11 +1,11 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { type Block, parseBlock } from "../../src/chain/blocks.js";
-import { BadAnswer, meaningOf } from "../../src/chain/errors.js";
-import { parseReceipt } from "../../src/chain/receipts.js";
-import { parseCallTrace, parseFlatTrace } from "../../src/chain/trace-formats.js";
-import { transfersIn } from "../../src/chain/transfers.js";
+import { type Block, parseBlock } from "../../src/core/chain/blocks.js";
+import { BadAnswer, meaningOf } from "../../src/core/chain/errors.js";
+import { parseReceipt } from "../../src/core/chain/receipts.js";
+import { parseCallTrace, parseFlatTrace } from "../../src/core/chain/trace-formats.js";
+import { transfersIn } from "../../src/core/chain/transfers.js";
 import type { Json } from "../support/fault-proxy.js";
 
 const folder = process.env.VECTORS_DIR;

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { type Refusal, readRefusal } from "../../src/chain/refusals.js";
-import { demandedUsage } from "../../src/sender/demands.js";
-import { NodeTerms } from "../../src/sender/node-terms.js";
-import type { AttemptRow } from "../../src/store/tables/sweeps.js";
+import { type Refusal, readRefusal } from "../../src/core/chain/refusals.js";
+import { demandedUsage } from "../../src/core/sender/demands.js";
+import { NodeTerms } from "../../src/core/sender/node-terms.js";
+import type { AttemptRow } from "../../src/deposits/sweeps/tables.js";
 
 const WORDINGS: [Refusal, ...string[]][] = [
   [

@@ -1,7 +1,7 @@
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
-import { BadAnswer, NodeFault, NodeTimeout } from "../../src/chain/errors.js";
-import { httpTransport } from "../../src/chain/transport.js";
+import { BadAnswer, NodeFault, NodeTimeout } from "../../src/core/chain/errors.js";
+import { httpTransport } from "../../src/core/chain/transport.js";
 import { Failure, fail, startProxy } from "../support/fault-proxy.js";
 import { waitFor } from "../support/wait.js";
 

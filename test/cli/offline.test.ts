@@ -1,9 +1,9 @@
 import { execFileSync } from "node:child_process";
 import { HDNodeWallet } from "ethers";
 import { describe, expect, it } from "vitest";
-import { checksummed } from "../../src/eip55.js";
+import { checksummed } from "../../src/core/eip55.js";
+import type { Address } from "../../src/core/primitives.js";
 import { forwarderAddress } from "../../src/experimental/forwarder-address.js";
-import type { Address } from "../../src/primitives.js";
 import { commandPath, runCommand } from "../support/command.js";
 import { folderWith } from "../support/settings.js";
 import { account, depositAt, earlierPool, mnemonic, pool, root, xpub } from "../support/wallet.js";

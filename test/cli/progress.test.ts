@@ -1,5 +1,5 @@
 import { expect, it } from "vitest";
-import { ProgressBar } from "../../src/cli/progress.js";
+import { ProgressBar } from "../../src/core/commands/progress.js";
 
 function drawn(terminal: { isTTY: boolean; columns: number }, done: number, total?: number) {
   const writes: string[] = [];

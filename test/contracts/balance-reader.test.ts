@@ -1,6 +1,6 @@
 import { AbiCoder, concat, MaxUint256, toBeHex } from "ethers";
 import { expect, test } from "vitest";
-import { BALANCE_READER_BYTECODE } from "../../src/chain/balance-reader.artifact.js";
+import { BALANCE_READER_BYTECODE } from "../../src/core/chain/balance-reader.artifact.js";
 import { randomAddress, startChain, type TestChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";
 import { COIN } from "../support/contracts-factory.js";

@@ -1,5 +1,5 @@
+import { type Address, type Asset, type Hex, NATIVE } from "../../src/core/primitives.js";
 import { decodeFlushResult, flushCall } from "../../src/experimental/factory.js";
-import { type Address, type Asset, type Hex, NATIVE } from "../../src/primitives.js";
 import { randomAddress, startChain } from "../support/chain.js";
 import { deployFactory, flushedIn, someForwarders } from "../support/contracts-factory.js";
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
+import { NATIVE } from "../../src/core/primitives.js";
 import { flushCall } from "../../src/experimental/factory.js";
-import { NATIVE } from "../../src/primitives.js";
 import { randomAddress } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";
 import { flushedIn, payEach } from "../support/contracts-factory.js";

@@ -1,8 +1,8 @@
 import { getCreateAddress, HDNodeWallet, Interface, id, toQuantity, zeroPadValue } from "ethers";
 import { expect, test } from "vitest";
+import { type Hex, NATIVE } from "../../src/core/primitives.js";
 import { flushCall, readFlushed } from "../../src/experimental/factory.js";
 import { forwarderAddress } from "../../src/experimental/forwarder-address.js";
-import { type Hex, NATIVE } from "../../src/primitives.js";
 import { randomAddress } from "../support/chain.js";
 import { deploy, deploySafe } from "../support/contracts.js";
 import { COIN, deployFactory, flushedIn, payEach, someForwarders } from "../support/contracts-factory.js";

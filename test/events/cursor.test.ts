@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test } from "vitest";
-import { followEvents } from "../../src/events/event-log.js";
-import { openStore, type Write } from "../../src/store/store.js";
+import { followEvents } from "../../src/core/events/event-log.js";
+import { openStore, type Write } from "../../src/core/store/store.js";
 import { postgresUrl, temporaryDatabase } from "../support/database.js";
 import { emit, install, namesOf } from "../webhooks/harness.js";
 

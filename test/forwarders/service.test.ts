@@ -1,7 +1,7 @@
 import { toQuantity, zeroPadValue } from "ethers";
 import { expect, test } from "vitest";
+import type { Address } from "../../src/core/primitives.js";
 import { DEPLOYMENT_PROXY, factoryAddress } from "../../src/experimental/forwarder-address.js";
-import type { Address } from "../../src/primitives.js";
 import { startChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";
 import { COIN, deployFactory, payEach } from "../support/contracts-factory.js";

@@ -1,7 +1,7 @@
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import { decodeJwt, SignJWT, UnsecuredJWT } from "jose";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { SCOPES } from "../../src/auth/key-terms.js";
+import { SCOPES } from "../../src/core/auth/key-terms.js";
 import { buildApp } from "../../src/http/app.js";
 import { hmacHeaders, OPERATOR_KEY, startApp, W } from "../support/app.js";
 import { shiftClock } from "../support/clock.js";

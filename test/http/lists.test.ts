@@ -1,7 +1,7 @@
 import { formatEther, id, MaxUint256, ZeroHash } from "ethers";
 import { expect, test } from "vitest";
-import { insertRows } from "../../src/store/rows.js";
-import { WAITING_REASONS } from "../../src/sweeps/reasons.js";
+import { insertRows } from "../../src/core/store/rows.js";
+import { WAITING_REASONS } from "../../src/deposits/sweeps/reasons.js";
 import { CHAIN_ID, startApp, type TestApp, W, walletAt } from "../support/app.js";
 
 const TOKEN = `0x${"ab".repeat(20)}`;

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { FAILURE_REASONS, WAITING_REASONS } from "../../src/sweeps/reasons.js";
+import { FAILURE_REASONS, WAITING_REASONS } from "../../src/deposits/sweeps/reasons.js";
 import { W } from "../support/app.js";
 
 const read = (path: string) => readFileSync(new URL(`../../${path}`, import.meta.url), "utf8");

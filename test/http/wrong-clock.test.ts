@@ -1,9 +1,9 @@
 import { expect, onTestFinished, test } from "vitest";
-import { recentlyAskedAbout } from "../../src/addresses/inquiries.js";
-import { KEPT_RECORDS } from "../../src/auth/hmac.js";
-import { updateProgress } from "../../src/store/state.js";
-import { openStore } from "../../src/store/store.js";
-import { readLease } from "../../src/worker/lease.js";
+import { KEPT_RECORDS } from "../../src/core/auth/hmac.js";
+import { updateProgress } from "../../src/core/installation/state.js";
+import { readLease } from "../../src/core/store/lease.js";
+import { openStore } from "../../src/core/store/store.js";
+import { recentlyAskedAbout } from "../../src/deposits/addresses/inquiries.js";
 import { hmacHeaders, startApp, W } from "../support/app.js";
 import { startChain } from "../support/chain.js";
 import { HOUR_MS, shiftClock, shiftedClock, YEAR_MS } from "../support/clock.js";

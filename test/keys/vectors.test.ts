@@ -3,12 +3,12 @@ import { join } from "node:path";
 import { HDKey } from "@scure/bip32";
 import { HDNodeWallet } from "ethers";
 import { describe, expect, it } from "vitest";
-import { checksummed, readAddress } from "../../src/eip55.js";
-import { addressOf, Branch } from "../../src/keys/branch.js";
-import { activeCurve, portableCurve } from "../../src/keys/curve.js";
-import { MasterKey } from "../../src/keys/master-key.js";
-import { seedOf } from "../../src/keys/mnemonic.js";
-import { parseExtendedKey } from "../../src/keys/xpub.js";
+import { checksummed, readAddress } from "../../src/core/eip55.js";
+import { addressOf, Branch } from "../../src/core/keys/branch.js";
+import { activeCurve, portableCurve } from "../../src/core/keys/curve.js";
+import { MasterKey } from "../../src/core/keys/master-key.js";
+import { seedOf } from "../../src/core/keys/mnemonic.js";
+import { parseExtendedKey } from "../../src/core/keys/xpub.js";
 
 const folder = process.env.VECTORS_DIR;
 const curves = [...new Set([activeCurve, portableCurve])];

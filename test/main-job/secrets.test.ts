@@ -6,7 +6,7 @@ import { dirname, join } from "node:path";
 import { text } from "node:stream/consumers";
 import { decodeBase58, HDNodeWallet, Mnemonic, parseEther, toBeHex } from "ethers";
 import { expect, onTestFinished, test } from "vitest";
-import { locationOf } from "../../src/store/location.js";
+import { locationOf } from "../../src/core/store/location.js";
 import { diagnose } from "../operations/operator.js";
 import { startChain } from "../support/chain.js";
 import { runCommand } from "../support/command.js";

@@ -1,7 +1,7 @@
 import { HDNodeWallet, Mnemonic, parseEther, randomBytes } from "ethers";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { openStore } from "../../src/core/store/store.js";
 import { forwarderAddress } from "../../src/experimental/forwarder-address.js";
-import { openStore } from "../../src/store/store.js";
 import { randomAddress, startChain } from "../support/chain.js";
 import { runCommand } from "../support/command.js";
 import { temporaryDatabase } from "../support/database.js";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { insertRows } from "../../src/store/rows.js";
-import { updateProgress } from "../../src/store/state.js";
+import { updateProgress } from "../../src/core/installation/state.js";
+import { insertRows } from "../../src/core/store/rows.js";
 import { startApp, type TestApp, W } from "../support/app.js";
 import { startWorld } from "../support/driving.js";
 import { startReceiver } from "../support/receiver.js";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { callsPerSecond } from "../../src/operations/doctor/call-rate.js";
+import { callsPerSecond } from "../../src/deposits/doctor/call-rate.js";
 import { randomAddress, startChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";
 import { caughtUp } from "../support/driving.js";

@@ -1,7 +1,7 @@
 import { Contract, Interface, parseEther, verifyMessage } from "ethers";
 import { describe, expect, test } from "vitest";
 import { DEMO_TOKEN_BYTECODE } from "../../src/demo/token.artifact.js";
-import type { DepositView } from "../../src/deposits/view.js";
+import type { DepositView } from "../../src/deposits/credits/view.js";
 import type { DoctorReport } from "../../src/operations/doctor/doctor.js";
 import { runCommand } from "../support/command.js";
 import { type Env, settingsFor, spawnService, type TestService, walletOf } from "../support/service.js";

@@ -4,10 +4,10 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "
 import { join } from "node:path";
 import { sql } from "kysely";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { readInstallation } from "../../src/core/installation/state.js";
+import { findReadOnly } from "../../src/core/store/read-only.js";
+import { openStore } from "../../src/core/store/store.js";
 import { copyDatabase } from "../../src/operations/copy-database.js";
-import { findReadOnly } from "../../src/store/read-only.js";
-import { readInstallation } from "../../src/store/state.js";
-import { openStore } from "../../src/store/store.js";
 import { ONE } from "../audit/mixed-traffic.js";
 import { expectAuditPasses } from "../support/audit.js";
 import { commandPath, runCommand } from "../support/command.js";

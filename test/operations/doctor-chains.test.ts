@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { callsPerSecond } from "../../src/operations/doctor/call-rate.js";
-import { CHAINS, checkChain } from "../../src/operations/doctor/chains.js";
+import { callsPerSecond } from "../../src/deposits/doctor/call-rate.js";
+import { CHAINS, checkChain } from "../../src/deposits/doctor/chains.js";
 import { startChain } from "../support/chain.js";
 import { runCommand } from "../support/command.js";
 import { type Env, settingsFor } from "../support/service.js";

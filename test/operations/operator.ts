@@ -1,16 +1,16 @@
 import { join } from "node:path";
 import { pino } from "pino";
-import { connect } from "../../src/chain/connect.js";
-import { loadEnvironment } from "../../src/cli/environment.js";
-import type { DepositView } from "../../src/deposits/view.js";
+import { connect } from "../../src/core/chain/connect.js";
+import type { Address } from "../../src/core/primitives.js";
+import { withReadOnly } from "../../src/core/store/read-only.js";
+import { openStore } from "../../src/core/store/store.js";
+import type { DepositView } from "../../src/deposits/credits/view.js";
+import type { RecoveryOptions } from "../../src/deposits/recover/parts.js";
+import { recover } from "../../src/deposits/recover/recover.js";
+import { setPool } from "../../src/deposits/set-pool.js";
+import { loadEnvironment } from "../../src/environment.js";
 import { backUp } from "../../src/operations/backup.js";
 import { doctor } from "../../src/operations/doctor/doctor.js";
-import type { RecoveryOptions } from "../../src/operations/recover/parts.js";
-import { recover } from "../../src/operations/recover/recover.js";
-import { setPool } from "../../src/operations/set-pool.js";
-import type { Address } from "../../src/primitives.js";
-import { withReadOnly } from "../../src/store/read-only.js";
-import { openStore } from "../../src/store/store.js";
 import { temporaryFolder } from "../support/database.js";
 import type { Env, TestService } from "../support/service.js";
 

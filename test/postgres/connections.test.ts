@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { sql } from "kysely";
 import { describe, expect, onTestFinished, test } from "vitest";
-import type { Db } from "../../src/store/schema.js";
-import { openStore } from "../../src/store/store.js";
+import type { Db } from "../../src/core/store/schema.js";
+import { openStore } from "../../src/core/store/store.js";
 import { startChain } from "../support/chain.js";
 import { runCommand } from "../support/command.js";
 import { postgresUrl, temporaryDatabase } from "../support/database.js";

@@ -1,8 +1,8 @@
 import { id, Transaction, toBeHex, toQuantity, zeroPadValue } from "ethers";
 import { expect, test } from "vitest";
-import { recordDeposits } from "../../src/deposits/lifecycle.js";
-import { post } from "../../src/ledger/journal.js";
-import type { Hex } from "../../src/primitives.js";
+import type { Hex } from "../../src/core/primitives.js";
+import { recordDeposits } from "../../src/deposits/credits/lifecycle.js";
+import { post } from "../../src/deposits/ledger/journal.js";
 import { lower, open, recoverWith } from "../operations/operator.js";
 import { auditOf } from "../support/audit.js";
 import { randomAddress, startChain } from "../support/chain.js";

@@ -1,9 +1,9 @@
 import { text } from "node:stream/consumers";
 import { sql } from "kysely";
 import { expect, onTestFinished, test } from "vitest";
-import { entryId } from "../../src/ledger/movements.js";
-import { exportTable } from "../../src/operations/export.js";
-import { openStore } from "../../src/store/store.js";
+import { openStore } from "../../src/core/store/store.js";
+import { exportTable } from "../../src/deposits/export.js";
+import { entryId } from "../../src/deposits/ledger/movements.js";
 import { expectAuditPasses } from "../support/audit.js";
 import { startChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, onTestFinished, test } from "vitest";
-import { openStore } from "../../src/store/store.js";
+import { openStore } from "../../src/core/store/store.js";
 import { expectAuditPasses } from "../support/audit.js";
 import { startChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";

@@ -1,8 +1,8 @@
 import { pino } from "pino";
 import { expect, test } from "vitest";
-import { getHeader } from "../../src/chain/blocks.js";
-import { connect } from "../../src/chain/connect.js";
-import { Secret } from "../../src/config/secret.js";
+import { getHeader } from "../../src/core/chain/blocks.js";
+import { connect } from "../../src/core/chain/connect.js";
+import { Secret } from "../../src/core/config/secret.js";
 import { randomAddress, startChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";
 import { Failure, fail, type Rule, rpcError, startProxy, times } from "../support/fault-proxy.js";

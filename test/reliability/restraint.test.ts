@@ -1,7 +1,7 @@
 import { toQuantity } from "ethers";
 import { expect, test } from "vitest";
-import type { Hex } from "../../src/primitives.js";
-import { openStore } from "../../src/store/store.js";
+import type { Hex } from "../../src/core/primitives.js";
+import { openStore } from "../../src/core/store/store.js";
 import { randomAddress, startChain, type TestChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";
 import { feesOf, mineUntil, mineUntilSwept } from "../support/driving.js";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { insertRows } from "../../src/store/rows.js";
-import { openStore } from "../../src/store/store.js";
+import { insertRows } from "../../src/core/store/rows.js";
+import { openStore } from "../../src/core/store/store.js";
 import { diagnose } from "../operations/operator.js";
 import { startApp } from "../support/app.js";
 import { W } from "../support/http-client.js";

@@ -1,6 +1,6 @@
 import { id, MaxUint256, parseEther, Signature } from "ethers";
 import { expect, test } from "vitest";
-import { openStore } from "../../src/store/store.js";
+import { openStore } from "../../src/core/store/store.js";
 import { randomAddress, startChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";
 import { caughtUp, mineUntil, mineUntilSwept } from "../support/driving.js";

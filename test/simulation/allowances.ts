@@ -1,4 +1,4 @@
-import { min, NATIVE, sum } from "../../src/primitives.js";
+import { min, NATIVE, sum } from "../../src/core/primitives.js";
 import { total } from "./books.js";
 import { FEE_TOKEN } from "./cast.js";
 import { type Block, branchOf } from "./chain.js";

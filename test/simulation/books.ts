@@ -1,4 +1,4 @@
-import { type Hex, max, NATIVE, sum } from "../../src/primitives.js";
+import { type Hex, max, NATIVE, sum } from "../../src/core/primitives.js";
 import { type Holding, isKey, POOL, TANK } from "./cast.js";
 import { type Block, branchOf, moveOf, type Receipt } from "./chain.js";
 import type { Move } from "./execution.js";

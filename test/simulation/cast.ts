@@ -1,7 +1,7 @@
+import type { Signer } from "../../src/core/keys/keyring.js";
+import { MasterKey } from "../../src/core/keys/master-key.js";
+import type { Address, Asset } from "../../src/core/primitives.js";
 import { factoryAddress, forwarderAddress } from "../../src/experimental/forwarder-address.js";
-import type { Signer } from "../../src/keys/keyring.js";
-import { MasterKey } from "../../src/keys/master-key.js";
-import type { Address, Asset } from "../../src/primitives.js";
 
 // The accounts and units that every run shares.
 

@@ -1,4 +1,4 @@
-import { type Hex, min, NATIVE } from "../../src/primitives.js";
+import { type Hex, min, NATIVE } from "../../src/core/primitives.js";
 import { CUSTOMER, FEE_COLLECTOR, GWEI } from "./cast.js";
 import { Execution, gasNeeded, type Move } from "./execution.js";
 import type { Scenario } from "./scenario.js";

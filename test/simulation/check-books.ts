@@ -1,5 +1,5 @@
-import { sum } from "../../src/primitives.js";
-import type { BalanceRow, DepositRow, EntryRow, TotalRow } from "../../src/store/tables/ledger.js";
+import { sum } from "../../src/core/primitives.js";
+import type { BalanceRow, DepositRow, EntryRow, TotalRow } from "../../src/deposits/tables.js";
 import { type Kind, type Line, total } from "./books.js";
 import { FEE_TOKEN, type Holding, nameOf } from "./cast.js";
 import { Consumer } from "./consumer.js";

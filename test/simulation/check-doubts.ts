@@ -1,7 +1,7 @@
-import { NATIVE, sum } from "../../src/primitives.js";
-import type { BalanceRow, DepositRow, SurplusRow } from "../../src/store/tables/ledger.js";
-import type { SweepRow } from "../../src/store/tables/sweeps.js";
-import { PASSING_REASONS } from "../../src/sweeps/reasons.js";
+import { NATIVE, sum } from "../../src/core/primitives.js";
+import { PASSING_REASONS } from "../../src/deposits/sweeps/reasons.js";
+import type { SweepRow } from "../../src/deposits/sweeps/tables.js";
+import type { BalanceRow, DepositRow, SurplusRow } from "../../src/deposits/tables.js";
 import { undecidable } from "./allowances.js";
 import { total } from "./books.js";
 import { nameOf, PLAIN_TOKEN, realAsset } from "./cast.js";

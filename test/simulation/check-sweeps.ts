@@ -1,6 +1,6 @@
-import { max, min, NATIVE, sum } from "../../src/primitives.js";
-import type { DepositRow } from "../../src/store/tables/ledger.js";
-import type { SweepRow } from "../../src/store/tables/sweeps.js";
+import { max, min, NATIVE, sum } from "../../src/core/primitives.js";
+import type { SweepRow } from "../../src/deposits/sweeps/tables.js";
+import type { DepositRow } from "../../src/deposits/tables.js";
 import { gasAccount, type Line, linesIn, linesUpTo, total } from "./books.js";
 import { FEE_TOKEN, isKey, nameOf, POOL, TOKEN_MINIMUM, USUAL_TIP } from "./cast.js";
 import { type Case, rowsOf } from "./check-books.js";

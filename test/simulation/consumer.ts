@@ -1,5 +1,5 @@
-import type { DepositView } from "../../src/deposits/view.js";
-import { type Asset, NATIVE, sum } from "../../src/primitives.js";
+import { type Asset, NATIVE, sum } from "../../src/core/primitives.js";
+import type { DepositView } from "../../src/deposits/credits/view.js";
 import { type Holding, realAsset } from "./cast.js";
 
 export function holdingOf({ recipientAddress, asset }: DepositView) {

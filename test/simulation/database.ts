@@ -3,11 +3,11 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import Database from "better-sqlite3";
 import { sql } from "kysely";
-import type { BlockId } from "../../src/chain/blocks.js";
-import type { Settings } from "../../src/config/settings.js";
-import { recordInstallation } from "../../src/installation/identity.js";
-import { recordTokens } from "../../src/installation/start-checks.js";
-import { openStore } from "../../src/store/store.js";
+import type { BlockId } from "../../src/core/chain/blocks.js";
+import type { Settings } from "../../src/core/config/settings.js";
+import { recordInstallation } from "../../src/core/installation/identity.js";
+import { recordTokens } from "../../src/core/installation/start-checks.js";
+import { openStore } from "../../src/core/store/store.js";
 import { CHAIN_ID, keyring, TOKEN_DECIMALS } from "./cast.js";
 
 /** Every run starts at the same block with the same keys, so the slow first start is made only once. */

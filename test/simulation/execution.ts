@@ -1,5 +1,5 @@
 import { toEventSelector, zeroAddress } from "viem";
-import { type Address, type Asset, type Hex, NATIVE } from "../../src/primitives.js";
+import { type Address, type Asset, type Hex, NATIVE } from "../../src/core/primitives.js";
 import {
   CUSTOMER,
   FACTORY,

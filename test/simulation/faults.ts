@@ -1,4 +1,4 @@
-import { NodeFault, NodeTimeout } from "../../src/chain/errors.js";
+import { NodeFault, NodeTimeout } from "../../src/core/chain/errors.js";
 import type { Block } from "./chain.js";
 import { Rpc, refuse } from "./rpc.js";
 import { quantity } from "./rpc-formats.js";

@@ -1,4 +1,4 @@
-import { type Address, type Hex, NATIVE, sum } from "../../src/primitives.js";
+import { type Address, type Hex, NATIVE, sum } from "../../src/core/primitives.js";
 import type { State } from "./state.js";
 import { mostCostOf, type Transaction } from "./transactions.js";
 

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { type Address, NATIVE } from "../../src/primitives.js";
+import { type Address, NATIVE } from "../../src/core/primitives.js";
 import {
   CUSTOMER,
   ETHER,

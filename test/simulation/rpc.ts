@@ -1,6 +1,6 @@
-import { BALANCE_READER_BYTECODE } from "../../src/chain/balance-reader.artifact.js";
-import { meaningOf, RpcError } from "../../src/chain/errors.js";
-import { type Address, type Hex, NATIVE } from "../../src/primitives.js";
+import { BALANCE_READER_BYTECODE } from "../../src/core/chain/balance-reader.artifact.js";
+import { meaningOf, RpcError } from "../../src/core/chain/errors.js";
+import { type Address, type Hex, NATIVE } from "../../src/core/primitives.js";
 import { CHAIN_ID, FACTORY, PLAIN_TOKEN, realAsset, USUAL_TIP } from "./cast.js";
 import { ancestorAt, type Block, type Receipt, TAG_DEPTHS } from "./chain.js";
 import { Execution, gasNeeded, word } from "./execution.js";

@@ -2,8 +2,8 @@ import { once } from "node:events";
 import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
 import { Command } from "commander";
-import { argument } from "../../src/cli/arguments.js";
-import { wholeNumber } from "../../src/config/values.js";
+import { argument } from "../../src/core/commands/arguments.js";
+import { wholeNumber } from "../../src/core/config/values.js";
 import { replayCommand, simulate } from "./simulation.js";
 
 const MAX_SEED = 2 ** 31 - 1;

@@ -1,4 +1,4 @@
-import type { Confirmations, Settings } from "../../src/config/settings.js";
+import type { Confirmations, Settings } from "../../src/core/config/settings.js";
 import {
   FEE_TOKEN,
   GWEI,

@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import type { Address } from "../../src/primitives.js";
+import type { Address } from "../../src/core/primitives.js";
 import { ETHER } from "./cast.js";
 import type { Run } from "./simulation.js";
 import type { Item, Transaction } from "./transactions.js";

@@ -1,4 +1,4 @@
-import { type Asset, NATIVE } from "../../src/primitives.js";
+import { type Asset, NATIVE } from "../../src/core/primitives.js";
 import { linesUpTo } from "./books.js";
 import { ETHER } from "./cast.js";
 import {

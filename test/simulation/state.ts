@@ -1,4 +1,4 @@
-import type { Address, Asset } from "../../src/primitives.js";
+import type { Address, Asset } from "../../src/core/primitives.js";
 import { PLAIN_TOKEN, realAsset } from "./cast.js";
 
 export type Switch = "token_paused" | "token_hides" | "pool_rejects" | "factory_deployed";

@@ -1,4 +1,4 @@
-import { type Address, type Asset, type Hex, max, NATIVE } from "../../src/primitives.js";
+import { type Address, type Asset, type Hex, max, NATIVE } from "../../src/core/primitives.js";
 import {
   CUSTOMER,
   ETHER,

@@ -1,7 +1,7 @@
 import { parseTransaction } from "viem";
+import { keccak } from "../../src/core/keccak.js";
+import { type Address, type Asset, type Hex, NATIVE } from "../../src/core/primitives.js";
 import { DEPLOYMENT_PROXY } from "../../src/experimental/forwarder-address.js";
-import { keccak } from "../../src/keccak.js";
-import { type Address, type Asset, type Hex, NATIVE } from "../../src/primitives.js";
 import { FACTORY, FORWARDER_OF } from "./cast.js";
 import type { Switch } from "./state.js";
 

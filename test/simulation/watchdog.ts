@@ -1,7 +1,7 @@
 import type Database from "better-sqlite3";
-import type { DepositView } from "../../src/deposits/view.js";
+import { type Address, type Hex, min, NATIVE } from "../../src/core/primitives.js";
+import type { DepositView } from "../../src/deposits/credits/view.js";
 import { DEPLOYMENT_PROXY } from "../../src/experimental/forwarder-address.js";
-import { type Address, type Hex, min, NATIVE } from "../../src/primitives.js";
 import { coveredReverts, notKnownUnconfirmed, undecidable } from "./allowances.js";
 import { type Line, linesUpTo, total } from "./books.js";
 import { FACTORY, GWEI, type Holding, isKey, nameOf, POOL, realAsset, TANK } from "./cast.js";

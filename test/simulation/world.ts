@@ -1,4 +1,4 @@
-import type { Address, Hex } from "../../src/primitives.js";
+import type { Address, Hex } from "../../src/core/primitives.js";
 import { GWEI } from "./cast.js";
 import { type Block, Chain } from "./chain.js";
 import { Mempool } from "./mempool.js";

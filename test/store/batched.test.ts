@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { batched } from "../../src/store/batched.js";
+import { batched } from "../../src/core/store/batched.js";
 import { temporaryStore } from "../support/database.js";
 
 test("look-ups made together share a query and get their own rows, and a later one gets a new query", async () => {

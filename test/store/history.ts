@@ -1,5 +1,5 @@
 import { type RawBuilder, sql } from "kysely";
-import type { Db, Schema } from "../../src/store/schema.js";
+import type { Db, Schema } from "../../src/core/store/schema.js";
 
 /** SQL for a column of row `n`. */
 type Columns = Record<string, RawBuilder<unknown> | string | number>;

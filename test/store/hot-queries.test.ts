@@ -1,7 +1,7 @@
 import { parseEther, toQuantity } from "ethers";
 import { sql } from "kysely";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { openStore, type Store } from "../../src/store/store.js";
+import { openStore, type Store } from "../../src/core/store/store.js";
 import { startChain, type TestChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";
 import { postgresUrl, temporaryDatabase } from "../support/database.js";

@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { CompiledQuery, DefaultQueryExecutor, sql } from "kysely";
 import { vi } from "vitest";
-import type { Db } from "../../src/store/schema.js";
-import type { Store } from "../../src/store/store.js";
+import type { Db } from "../../src/core/store/schema.js";
+import type { Store } from "../../src/core/store/store.js";
 
 const IO_COUNTERS = "/proc/thread-self/io";
 const SQLITE_PAGE_BYTES = 4096;

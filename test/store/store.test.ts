@@ -1,9 +1,9 @@
 import { sql } from "kysely";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { insertRows, nextSeq } from "../../src/store/rows.js";
-import type { Db } from "../../src/store/schema.js";
-import { openStore } from "../../src/store/store.js";
-import { Lease } from "../../src/worker/lease.js";
+import { Lease } from "../../src/core/store/lease.js";
+import { insertRows, nextSeq } from "../../src/core/store/rows.js";
+import type { Db } from "../../src/core/store/schema.js";
+import { openStore } from "../../src/core/store/store.js";
 import { postgresUrl, temporaryDatabase, temporaryStore } from "../support/database.js";
 import { waitFor } from "../support/wait.js";
 

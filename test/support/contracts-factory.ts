@@ -1,7 +1,7 @@
 import { dataSlice, id, ZeroAddress, zeroPadValue } from "ethers";
+import type { Address, Hex } from "../../src/core/primitives.js";
 import { deploymentCall, readFlushed } from "../../src/experimental/factory.js";
 import { factoryAddress, forwarderAddress } from "../../src/experimental/forwarder-address.js";
-import type { Address, Hex } from "../../src/primitives.js";
 import type { TestChain } from "./chain.js";
 import { connect, deploy } from "./contracts.js";
 

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import pg from "pg";
 import { onTestFinished } from "vitest";
-import { openStore } from "../../src/store/store.js";
+import { openStore } from "../../src/core/store/store.js";
 
 /** A PostgreSQL server on which tests may make databases. Without one, the tests that need it are skipped. */
 export const postgresUrl = process.env.TEST_POSTGRES_URL;

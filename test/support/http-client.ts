@@ -1,6 +1,6 @@
-import type { AddressView } from "../../src/addresses/lookup.js";
-import type { DepositView } from "../../src/deposits/view.js";
-import type { SweepView } from "../../src/sweeps/view.js";
+import type { AddressView } from "../../src/deposits/addresses/lookup.js";
+import type { DepositView } from "../../src/deposits/credits/view.js";
+import type { SweepView } from "../../src/deposits/sweeps/view.js";
 import { answerChecker } from "./openapi.js";
 
 export const W = "/v1/wallets/main";

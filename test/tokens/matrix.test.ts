@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
+import type { Address } from "../../src/core/primitives.js";
 import { flushCall } from "../../src/experimental/factory.js";
-import type { Address } from "../../src/primitives.js";
 import { startChain } from "../support/chain.js";
 import { type Deployed, deploy } from "../support/contracts.js";
 import { caughtUp, mineUntil, mineUntilSwept } from "../support/driving.js";

@@ -1,5 +1,5 @@
 import { expect } from "vitest";
-import { sum } from "../../src/primitives.js";
+import { sum } from "../../src/core/primitives.js";
 import type { TestChain } from "../support/chain.js";
 import type { Deployed } from "../support/contracts.js";
 import { caughtUp } from "../support/driving.js";

@@ -1,10 +1,10 @@
 import { createHmac } from "node:crypto";
 import { Webhook } from "standardwebhooks";
 import { expect, test } from "vitest";
-import { Secret } from "../../src/config/secret.js";
-import { appendEvents } from "../../src/events/outbox.js";
-import type { Write } from "../../src/store/store.js";
-import { addEndpoint, deleteEndpoint } from "../../src/webhooks/endpoints.js";
+import { Secret } from "../../src/core/config/secret.js";
+import { appendEvents } from "../../src/core/events/outbox.js";
+import type { Write } from "../../src/core/store/store.js";
+import { addEndpoint, deleteEndpoint } from "../../src/core/webhooks/endpoints.js";
 import { startReceiver, WEBHOOK_SECRET } from "../support/receiver.js";
 import { waitFor } from "../support/wait.js";
 import {

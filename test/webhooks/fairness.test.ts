@@ -1,20 +1,20 @@
 import { sql } from "kysely";
 import { describe, expect, test } from "vitest";
-import { appendEvents, type EventName } from "../../src/events/outbox.js";
-import type { Db } from "../../src/store/schema.js";
-import type { Store } from "../../src/store/store.js";
-import { backlogOf } from "../../src/webhooks/backlog.js";
-import { ClockWatch } from "../../src/webhooks/clock.js";
+import { appendEvents, type EventName } from "../../src/core/events/outbox.js";
+import type { Db } from "../../src/core/store/schema.js";
+import type { Store } from "../../src/core/store/store.js";
+import { backlogOf } from "../../src/core/webhooks/backlog.js";
+import { ClockWatch } from "../../src/core/webhooks/clock.js";
 import {
   addEndpoint,
   deleteEndpoint,
   findEndpoint,
   findUndropped,
   setOperatorEndpoint,
-} from "../../src/webhooks/endpoints.js";
-import { queueEarly, queueNewEvents } from "../../src/webhooks/intake.js";
-import { recordAttempts } from "../../src/webhooks/queue.js";
-import { dueEvents, endTurns } from "../../src/webhooks/turns.js";
+} from "../../src/core/webhooks/endpoints.js";
+import { queueEarly, queueNewEvents } from "../../src/core/webhooks/intake.js";
+import { recordAttempts } from "../../src/core/webhooks/queue.js";
+import { dueEvents, endTurns } from "../../src/core/webhooks/turns.js";
 import { insertSeries } from "../store/history.js";
 import { canCountSqlitePages, costsOf, recordQueries } from "../store/query-cost.js";
 import { postgresUrl } from "../support/database.js";

@@ -1,10 +1,10 @@
 import { pino } from "pino";
 import { onTestFinished } from "vitest";
-import { Secret } from "../../src/config/secret.js";
-import { appendEvents } from "../../src/events/outbox.js";
-import type { Store } from "../../src/store/store.js";
-import type { DepositRow } from "../../src/store/tables/ledger.js";
-import { type DispatcherParts, runWebhooks } from "../../src/webhooks/dispatcher.js";
+import { Secret } from "../../src/core/config/secret.js";
+import { appendEvents } from "../../src/core/events/outbox.js";
+import type { Store } from "../../src/core/store/store.js";
+import { type DispatcherParts, runWebhooks } from "../../src/core/webhooks/dispatcher.js";
+import type { DepositRow } from "../../src/deposits/tables.js";
 import { temporaryStore } from "../support/database.js";
 import { WEBHOOK_SECRET } from "../support/receiver.js";
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { post } from "../../src/webhooks/post.js";
+import { post } from "../../src/core/webhooks/post.js";
 import { startReceiver } from "../support/receiver.js";
 
 function postTo(url: string, timeoutMs = 60_000) {

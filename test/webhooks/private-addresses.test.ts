@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { addEndpoint } from "../../src/webhooks/endpoints.js";
-import { includesPrivate, isPrivateAddress } from "../../src/webhooks/private-addresses.js";
+import { addEndpoint } from "../../src/core/webhooks/endpoints.js";
+import { includesPrivate, isPrivateAddress } from "../../src/core/webhooks/private-addresses.js";
 import { startReceiver } from "../support/receiver.js";
 import { waitFor } from "../support/wait.js";
 import { baseSettings, deliveriesIn, emit, installedStore, operatorAt, startDispatcher } from "./harness.js";

@@ -1,14 +1,14 @@
 import { CompiledQuery, sql } from "kysely";
 import { describe, expect, test } from "vitest";
-import { findEvent, followEvents } from "../../src/events/event-log.js";
-import { countByStatus, countWebhooks, oldestSweep } from "../../src/metrics/state.js";
-import type { Db } from "../../src/store/schema.js";
-import { setOperatorEndpoint } from "../../src/webhooks/endpoints.js";
-import { queueEarly, queueNewEvents } from "../../src/webhooks/intake.js";
-import { recordAttempts } from "../../src/webhooks/queue.js";
-import { resendEvent } from "../../src/webhooks/resend.js";
-import { dueEvents } from "../../src/webhooks/turns.js";
-import { listDeliveries, listEndpoints, readTimeline } from "../../src/webhooks/view.js";
+import { findEvent, followEvents } from "../../src/core/events/event-log.js";
+import type { Db } from "../../src/core/store/schema.js";
+import { setOperatorEndpoint } from "../../src/core/webhooks/endpoints.js";
+import { queueEarly, queueNewEvents } from "../../src/core/webhooks/intake.js";
+import { recordAttempts } from "../../src/core/webhooks/queue.js";
+import { resendEvent } from "../../src/core/webhooks/resend.js";
+import { dueEvents } from "../../src/core/webhooks/turns.js";
+import { listDeliveries, listEndpoints, readTimeline } from "../../src/core/webhooks/view.js";
+import { countByStatus, countWebhooks, oldestSweep } from "../../src/deposits/metrics.js";
 import { postgresUrl } from "../support/database.js";
 import { emit, installedStore } from "./harness.js";
 

@@ -1,7 +1,7 @@
 import { Webhook } from "standardwebhooks";
 import { expect, test } from "vitest";
-import { Secret } from "../../src/config/secret.js";
-import { appendEvents } from "../../src/events/outbox.js";
+import { Secret } from "../../src/core/config/secret.js";
+import { appendEvents } from "../../src/core/events/outbox.js";
 import { startApp, type TestApp, W } from "../support/app.js";
 import { startReceiver } from "../support/receiver.js";
 import { waitFor } from "../support/wait.js";

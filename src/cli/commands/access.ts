@@ -1,12 +1,12 @@
 import type { Command } from "commander";
-import { isIpRange } from "../../auth/allowed-ips.js";
-import type { ApiKeyView } from "../../auth/api-keys.js";
-import { MAX_KEY_NAME_LENGTH, SCOPES, type Scope } from "../../auth/key-terms.js";
-import { InvalidValue, listOf, oneOf, randomSecret } from "../../config/values.js";
-import { SettingsError } from "../../errors.js";
-import type { Store } from "../../store/store.js";
-import { argument } from "../arguments.js";
-import type { Environment } from "../environment.js";
+import { isIpRange } from "../../core/auth/allowed-ips.js";
+import type { ApiKeyView } from "../../core/auth/api-keys.js";
+import { MAX_KEY_NAME_LENGTH, SCOPES, type Scope } from "../../core/auth/key-terms.js";
+import { argument } from "../../core/commands/arguments.js";
+import { InvalidValue, listOf, oneOf, randomSecret } from "../../core/config/values.js";
+import { SettingsError } from "../../core/errors.js";
+import type { Store } from "../../core/store/store.js";
+import type { Environment } from "../../environment.js";
 
 interface Output {
   readonly json?: true;
@@ -26,8 +26,8 @@ async function withStore<Result>(
   work: (store: Store, environment: Environment) => Promise<Result>,
   { mayCreate = false } = {},
 ): Promise<Result> {
-  const { loadEnvironment } = await import("../environment.js");
-  const { openForCommand } = await import("../open-database.js");
+  const { loadEnvironment } = await import("../../environment.js");
+  const { openForCommand } = await import("../../core/commands/open-database.js");
   const environment = loadEnvironment();
   const store = await openForCommand(environment.settings.databaseUrl, { mayCreate });
   return work(store, environment).finally(() => store.close());
@@ -39,8 +39,8 @@ function describeKey({ id, name, scopes, allowedIps, createdAt }: ApiKeyView): s
 }
 
 async function createKey(options: { name: string; scopes: Scope[]; allowedIps?: string[] }): Promise<void> {
-  const { createApiKey } = await import("../../auth/api-keys.js");
-  const { checkIdentity, findInstallation } = await import("../../installation/identity.js");
+  const { createApiKey } = await import("../../core/auth/api-keys.js");
+  const { checkIdentity, findInstallation } = await import("../../core/installation/identity.js");
   async function create(store: Store, environment: Environment): ReturnType<typeof createApiKey> {
     // Under other settings, the service could not open the HMAC secret.
     checkIdentity(await findInstallation(store.db), environment);
@@ -53,7 +53,7 @@ async function createKey(options: { name: string; scopes: Scope[]; allowedIps?: 
 }
 
 async function listKeys({ json }: Output): Promise<void> {
-  const { listApiKeys } = await import("../../auth/api-keys.js");
+  const { listApiKeys } = await import("../../core/auth/api-keys.js");
   const { items } = await withStore((store) => listApiKeys(store.db, { limit: 2 ** 31, order: "asc" }));
   if (json) console.log(JSON.stringify(items, null, 2));
   else if (items.length === 0) console.error("No stored key is in force.");
@@ -61,17 +61,17 @@ async function listKeys({ json }: Output): Promise<void> {
 }
 
 async function revokeKey(id: string, { json }: Output): Promise<void> {
-  const { revokeApiKey } = await import("../../auth/api-keys.js");
+  const { revokeApiKey } = await import("../../core/auth/api-keys.js");
   const key = await withStore((store) => revokeApiKey(store, id));
   console.log(json ? JSON.stringify(key, null, 2) : `Revoked ${describeKey(key)}`);
 }
 
 async function setAuthSecret({ json }: Output): Promise<void> {
-  const { changeAuthSecret } = await import("../../auth/change-secret.js");
-  const { SettingsReader } = await import("../../config/reader.js");
-  const { readKeys } = await import("../../keys/read-keys.js");
-  const { fingerprint } = await import("../../auth/sealing.js");
-  const { checkIdentity, findInstallation } = await import("../../installation/identity.js");
+  const { changeAuthSecret } = await import("../../core/auth/change-secret.js");
+  const { SettingsReader } = await import("../../core/config/reader.js");
+  const { readKeys } = await import("../../core/keys/read-keys.js");
+  const { fingerprint } = await import("../../core/auth/sealing.js");
+  const { checkIdentity, findInstallation } = await import("../../core/installation/identity.js");
   const report = await withStore(async (store, environment) => {
     const next = environment.settings.authSecret;
     const recorded = await findInstallation(store.db);

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
-import { address, InvalidValue, parsePostgresUrl, wholeNumber } from "../../config/values.js";
-import { MAX_INDEX } from "../../keys/paths.js";
-import type { RecoveryOptions } from "../../operations/recover/parts.js";
-import type { Address } from "../../primitives.js";
-import { argument, repeatable } from "../arguments.js";
-import { printReport } from "../print.js";
-import { withStages } from "../progress.js";
+import { argument, repeatable } from "../../core/commands/arguments.js";
+import { printReport } from "../../core/commands/print.js";
+import { withStages } from "../../core/commands/progress.js";
+import { address, InvalidValue, parsePostgresUrl, wholeNumber } from "../../core/config/values.js";
+import { MAX_INDEX } from "../../core/keys/paths.js";
+import type { Address } from "../../core/primitives.js";
+import type { RecoveryOptions } from "../../deposits/recover/parts.js";
 
 interface Output {
   readonly json?: true;
@@ -32,12 +32,12 @@ async function runRecover({
   json,
   ...options
 }: RecoveryOptions & Output & { pool?: Address[] }): Promise<void> {
-  const { loadEnvironment } = await import("../environment.js");
+  const { loadEnvironment } = await import("../../environment.js");
   const { settings, keyring } = loadEnvironment();
-  const { connect } = await import("../../chain/connect.js");
-  const { recover } = await import("../../operations/recover/recover.js");
-  const { recoveryLines } = await import("../../operations/recover/report.js");
-  const { openForCommand } = await import("../open-database.js");
+  const { connect } = await import("../../core/chain/connect.js");
+  const { recover } = await import("../../deposits/recover/recover.js");
+  const { recoveryLines } = await import("../../deposits/recover/report.js");
+  const { openForCommand } = await import("../../core/commands/open-database.js");
   const { pino } = await import("pino");
   const log = pino({ enabled: false });
   const store = await openForCommand(settings.databaseUrl, { mayCreate: true });
@@ -50,9 +50,9 @@ async function runRecover({
 }
 
 async function runBackup(file: string, { json }: Output): Promise<void> {
-  const { loadDatabaseUrl } = await import("../environment.js");
+  const { loadDatabaseUrl } = await import("../../environment.js");
   const { backUp } = await import("../../operations/backup.js");
-  const { withReadOnly } = await import("../../store/read-only.js");
+  const { withReadOnly } = await import("../../core/store/read-only.js");
   const report = await withReadOnly(loadDatabaseUrl().reveal(), (store) =>
     withStages((onProgress) => backUp(store, file, onProgress)),
   );
@@ -62,10 +62,10 @@ async function runBackup(file: string, { json }: Output): Promise<void> {
 }
 
 async function runDoctor({ json }: Output): Promise<void> {
-  const { loadEnvironment } = await import("../environment.js");
+  const { loadEnvironment } = await import("../../environment.js");
   const environment = loadEnvironment();
   const { doctor } = await import("../../operations/doctor/doctor.js");
-  const { doctorLines } = await import("../../operations/doctor/verdicts.js");
+  const { doctorLines } = await import("../../core/verdicts.js");
   const { pino } = await import("pino");
   const report = await doctor(environment, pino({ enabled: false }));
   printReport(report, doctorLines, json);
@@ -73,11 +73,11 @@ async function runDoctor({ json }: Output): Promise<void> {
 }
 
 async function runSetPool(pool: Address, { json }: Output): Promise<void> {
-  const { loadEnvironment } = await import("../environment.js");
+  const { loadEnvironment } = await import("../../environment.js");
   const environment = loadEnvironment();
-  const { setPool } = await import("../../operations/set-pool.js");
-  const { withReadOnly } = await import("../../store/read-only.js");
-  const { openStore } = await import("../../store/store.js");
+  const { setPool } = await import("../../deposits/set-pool.js");
+  const { withReadOnly } = await import("../../core/store/read-only.js");
+  const { openStore } = await import("../../core/store/store.js");
   const url = environment.settings.databaseUrl.reveal();
   // Opening it for writing would make a database that is missing.
   const store = await withReadOnly(url, () => openStore(url));
@@ -94,7 +94,7 @@ async function runSetPool(pool: Address, { json }: Output): Promise<void> {
 }
 
 async function runCopyDatabase(url: string, { json }: Output): Promise<void> {
-  const { loadDatabaseUrl } = await import("../environment.js");
+  const { loadDatabaseUrl } = await import("../../environment.js");
   const { copyDatabase } = await import("../../operations/copy-database.js");
   const report = await withStages((onProgress) => copyDatabase(loadDatabaseUrl().reveal(), url, onProgress));
   const lines = [

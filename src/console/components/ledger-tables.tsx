@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { Amount, Deposit, DepositAddress, Sweep } from "../../client/types.js";
-import { explainReason } from "../../sweeps/reasons.js";
+import { explainReason } from "../../deposits/sweeps/reasons.js";
 import { linkTo } from "../route.js";
 import { DEPOSIT_STATES, sweepState } from "../states.js";
 import { Hex } from "./hex.js";

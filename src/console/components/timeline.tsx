@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from "preact";
 import type { Sweep, TimelineEvent, Webhook } from "../../client/types.js";
-import { explainReason } from "../../sweeps/reasons.js";
+import { explainReason } from "../../deposits/sweeps/reasons.js";
 import { counted, grouped } from "../format.js";
 import type { Story } from "../load.js";
 import type { State } from "../states.js";

@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import type { Amount, Deposit, Sweep } from "../../client/types.js";
-import { explainReason } from "../../sweeps/reasons.js";
+import { explainReason } from "../../deposits/sweeps/reasons.js";
 import { counted } from "../format.js";
 import { DEPOSIT_STATES, type State, sweepState } from "../states.js";
 import { Badge, Money } from "./values.js";

@@ -1,13 +1,13 @@
 import { Type } from "typebox";
-import { createApiKey, listApiKeys, revokeApiKey, rotateApiKey } from "../../auth/api-keys.js";
-import { MAX_KEY_NAME_LENGTH } from "../../auth/key-terms.js";
-import { issueToken } from "../../auth/tokens.js";
-import { Refusal } from "../../errors.js";
-import { Envelope, PageOf, page, success } from "../envelope.js";
-import { parsePaging } from "../inputs.js";
-import type { Routes } from "../parts.js";
-import { ById, Exactly, PAGING } from "../schemas/fields.js";
-import { AllowedIps, ApiKey, IssuedApiKey, Scopes, Token } from "../schemas/resources.js";
+import { Envelope, PageOf, page, success } from "../../core/api/envelope.js";
+import { ById, Exactly, PAGING } from "../../core/api/fields.js";
+import { parsePaging } from "../../core/api/inputs.js";
+import type { Routes } from "../../core/api/routes.js";
+import { createApiKey, listApiKeys, revokeApiKey, rotateApiKey } from "../../core/auth/api-keys.js";
+import { MAX_KEY_NAME_LENGTH } from "../../core/auth/key-terms.js";
+import { issueToken } from "../../core/auth/tokens.js";
+import { Refusal } from "../../core/errors.js";
+import { AllowedIps, ApiKey, IssuedApiKey, Scopes, Token } from "../../deposits/schemas/resources.js";
 
 const tags = ["Access"];
 const config = { access: "admin" } as const;

@@ -1,8 +1,8 @@
 import { readFile } from "node:fs/promises";
 import { Type } from "typebox";
-import { Refusal } from "../../errors.js";
-import type { Routes } from "../parts.js";
-import { Content } from "../schemas/fields.js";
+import { Content } from "../../core/api/fields.js";
+import type { Routes } from "../../core/api/routes.js";
+import { Refusal } from "../../core/errors.js";
 
 /** By way of the package's root, so that the source and the build both find it. */
 const BUNDLE = new URL("../../../dist/console/", import.meta.url);

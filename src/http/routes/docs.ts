@@ -1,7 +1,7 @@
 import { Type } from "typebox";
+import { Content } from "../../core/api/fields.js";
+import type { Routes } from "../../core/api/routes.js";
 import { type ApiDocument, DOCS_POLICY, renderDocs } from "../docs-page.js";
-import type { Routes } from "../parts.js";
-import { Content } from "../schemas/fields.js";
 
 const tags = ["Service"];
 

@@ -1,12 +1,12 @@
 import { Type } from "typebox";
-import { findDeposit } from "../../deposits/view.js";
-import { findEvent, followEvents } from "../../events/event-log.js";
-import { resendEvent } from "../../webhooks/resend.js";
-import { readTimeline } from "../../webhooks/view.js";
-import { Envelope, found, PageOf, page, success } from "../envelope.js";
-import { parsePaging } from "../inputs.js";
-import { type Routes, WALLET } from "../parts.js";
-import { ById, Exactly, PAGING } from "../schemas/fields.js";
+import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
+import { ById, Exactly, PAGING } from "../../core/api/fields.js";
+import { parsePaging } from "../../core/api/inputs.js";
+import { type Routes, WALLET } from "../../core/api/routes.js";
+import { findEvent, followEvents } from "../../core/events/event-log.js";
+import { resendEvent } from "../../core/webhooks/resend.js";
+import { readTimeline } from "../../core/webhooks/view.js";
+import { findDeposit } from "../../deposits/credits/view.js";
 import { Event, EventName, Id, Resent, TimelineEvent } from "../schemas/webhooks.js";
 
 const tags = ["Events"];

@@ -1,6 +1,6 @@
 import { Type } from "typebox";
-import { Failure } from "../envelope.js";
-import type { Routes } from "../parts.js";
+import { Failure } from "../../core/api/envelope.js";
+import type { Routes } from "../../core/api/routes.js";
 
 const tags = ["Service"];
 const READINESS = { ready: Type.Boolean(), reasons: Type.Array(Type.String()) };

@@ -1,6 +1,6 @@
 import { Type } from "typebox";
-import type { Routes } from "../parts.js";
-import { Content } from "../schemas/fields.js";
+import { Content } from "../../core/api/fields.js";
+import type { Routes } from "../../core/api/routes.js";
 
 export const metricsRoutes: Routes = async (app, { metrics }) => {
   app.get(

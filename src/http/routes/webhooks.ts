@@ -1,10 +1,10 @@
 import { Type } from "typebox";
-import { addEndpoint, deleteEndpoint, findEndpoint } from "../../webhooks/endpoints.js";
-import { listDeliveries, listEndpoints, viewEndpoint } from "../../webhooks/view.js";
-import { Envelope, PageOf, page, success } from "../envelope.js";
-import { parsePaging } from "../inputs.js";
-import type { Routes } from "../parts.js";
-import { ById, Exactly, PAGING } from "../schemas/fields.js";
+import { Envelope, PageOf, page, success } from "../../core/api/envelope.js";
+import { ById, Exactly, PAGING } from "../../core/api/fields.js";
+import { parsePaging } from "../../core/api/inputs.js";
+import type { Routes } from "../../core/api/routes.js";
+import { addEndpoint, deleteEndpoint, findEndpoint } from "../../core/webhooks/endpoints.js";
+import { listDeliveries, listEndpoints, viewEndpoint } from "../../core/webhooks/view.js";
 import { Delivery, DeliveryStatus, Id, NewWebhook, Webhook, WebhookState } from "../schemas/webhooks.js";
 
 const tags = ["Webhooks"];

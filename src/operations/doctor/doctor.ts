@@ -1,21 +1,21 @@
 import type { Logger } from "pino";
-import { checkIdentity, type Identity } from "../../installation/identity.js";
-import { KeptAnswers } from "../../installation/kept-answers.js";
-import { checkNextAddresses } from "../../installation/next-addresses.js";
-import { USED_HOLD } from "../../installation/used-hold.js";
-import { activeCurve } from "../../keys/curve.js";
-import { locationOf } from "../../store/location.js";
-import { findReadOnly } from "../../store/read-only.js";
-import type { Db } from "../../store/schema.js";
-import { readInstallation, readProgress } from "../../store/state.js";
-import { openStore } from "../../store/store.js";
-import { DatabaseUnavailable } from "../../store/unavailable.js";
+import { checkIdentity, type Identity } from "../../core/installation/identity.js";
+import { KeptAnswers } from "../../core/installation/kept-answers.js";
+import { readInstallation, readProgress } from "../../core/installation/state.js";
+import { activeCurve } from "../../core/keys/curve.js";
+import { locationOf } from "../../core/store/location.js";
+import { findReadOnly } from "../../core/store/read-only.js";
+import type { Db } from "../../core/store/schema.js";
+import { openStore } from "../../core/store/store.js";
+import { DatabaseUnavailable } from "../../core/store/unavailable.js";
+import { attempt, fail, ok, refusalsOf, type Verdict, warn } from "../../core/verdicts.js";
+import { checkBalances } from "../../deposits/doctor/balances.js";
+import { checkChain } from "../../deposits/doctor/chains.js";
+import { checkMoney } from "../../deposits/doctor/money.js";
+import { checkNextAddresses } from "../../deposits/start/next-addresses.js";
+import { USED_HOLD } from "../../deposits/start/used-hold.js";
 import { FAR_BEHIND_BLOCKS } from "../../worker/readiness.js";
-import { checkBalances } from "./balances.js";
-import { checkChain } from "./chains.js";
-import { checkMoney } from "./money.js";
 import { checkNodes, type Reached } from "./nodes.js";
-import { attempt, fail, ok, refusalsOf, type Verdict, warn } from "./verdicts.js";
 
 export interface DoctorReport {
   /** No check failed. Warnings do not count. */

@@ -1,13 +1,13 @@
 import type { Logger } from "pino";
-import { asList, toQuantity } from "../../chain/answers.js";
-import { getHeader, type Header } from "../../chain/blocks.js";
-import { connect } from "../../chain/connect.js";
-import { NodeFault } from "../../chain/errors.js";
-import { keepFault, type Node } from "../../chain/node.js";
-import { getCoinBalance } from "../../chain/state.js";
-import type { Settings } from "../../config/settings.js";
-import { checkHonoursBlock } from "./balances.js";
-import { causeOf, fail, ok, type Verdict, warn } from "./verdicts.js";
+import { asList, toQuantity } from "../../core/chain/answers.js";
+import { getHeader, type Header } from "../../core/chain/blocks.js";
+import { connect } from "../../core/chain/connect.js";
+import { NodeFault } from "../../core/chain/errors.js";
+import { keepFault, type Node } from "../../core/chain/node.js";
+import { getCoinBalance } from "../../core/chain/state.js";
+import type { Settings } from "../../core/config/settings.js";
+import { causeOf, fail, ok, type Verdict, warn } from "../../core/verdicts.js";
+import { checkHonoursBlock } from "../../deposits/doctor/balances.js";
 
 /** A node that answers, and is on the right chain. */
 export interface Reached {

@@ -1,0 +1,71 @@
+import { sql } from "kysely";
+import type { EventRow } from "../../deposits/tables.js";
+import { type Page, type PageRequest, readPage } from "../store/paging.js";
+import type { Db } from "../store/schema.js";
+import type { EventName } from "./outbox.js";
+
+/** An event as the API lists it, and as a webhook's body. */
+export interface EventView {
+  readonly id: string;
+  readonly event: EventName;
+  readonly createdAt: string;
+  readonly data: unknown;
+}
+
+export interface EventFilter {
+  readonly subject?: string | undefined;
+  readonly event?: EventName | undefined;
+}
+
+export type EventBody = Pick<EventRow, "id" | "event" | "data" | "created_at"> & { metadata: string | null };
+
+export function viewEvent({ id, event, created_at, data, metadata }: EventBody): EventView {
+  return {
+    id,
+    event: event as EventName,
+    createdAt: new Date(created_at).toISOString(),
+    data: metadata === null ? JSON.parse(data) : { ...JSON.parse(data), metadata: JSON.parse(metadata) },
+  };
+}
+
+export function selectEventBodies(db: Db) {
+  return db
+    .selectFrom("events")
+    .select((eb) => [
+      ...(["id", "event", "data", "created_at"] as const),
+      eb
+        .selectFrom("event_metadata")
+        .select("json")
+        .whereRef("event_metadata.id", "=", "events.metadata_id")
+        .as("metadata"),
+    ]);
+}
+
+export function findEvent(db: Db, id: string): Promise<EventRow | undefined> {
+  return db.selectFrom("events").selectAll().where("id", "=", id).executeTakeFirst();
+}
+
+/** A page like any other list's, with `next` null at the end. */
+export async function listEvents(db: Db, filter: EventFilter, page: PageRequest): Promise<Page<EventView>> {
+  const { items, next } = await readEvents(db, filter, page);
+  return { items: items.map(viewEvent), next };
+}
+
+/** The log never ends, so `next` is always a place to go on from: the last event given, or else the same place. */
+export async function followEvents(db: Db, filter: EventFilter, page: PageRequest): Promise<Page<EventView>> {
+  const { items } = await readEvents(db, filter, page);
+  return { items: items.map(viewEvent), next: items.at(-1)?.seq ?? page.after ?? 0 };
+}
+
+function readEvents(
+  db: Db,
+  { subject, event }: EventFilter,
+  page: PageRequest,
+): Promise<Page<EventBody & { seq: number }>> {
+  let query = selectEventBodies(db).select("position as seq");
+  if (subject !== undefined) query = query.where("subject", "=", subject);
+  // A subject has few events. Adding "" keeps the planner off the index by name, which has millions.
+  const name = subject === undefined ? sql.ref("event") : sql`event || ''`;
+  if (event !== undefined) query = query.where(name, "=", event);
+  return readPage(query, "position", page);
+}

@@ -1,0 +1,76 @@
+import { createHash, randomUUID } from "node:crypto";
+import { readInstallation } from "../installation/state.js";
+import { insertRows } from "../store/rows.js";
+import type { Db } from "../store/schema.js";
+import { laneOf, recordLanes } from "./lanes.js";
+
+export const EVENT_NAMES = [
+  "deposit.pending",
+  "deposit.success",
+  "deposit.failed",
+  "deposit.swept.success",
+  "deposit.swept.failed",
+  "signed.success",
+  "gas-tank.low",
+] as const;
+
+export type EventName = (typeof EVENT_NAMES)[number];
+
+export interface NewEvent {
+  readonly event: EventName;
+  /** Events with one subject are delivered in order. */
+  readonly subject: string;
+  readonly data: unknown;
+  /** JSON text that stands for `data.metadata`. It is stored once, however many events have it. */
+  readonly metadata?: string | undefined;
+}
+
+/** The newest event's position, or 0. Positions rise in the order of commits, with gaps after `recover`. */
+export async function lastPosition(db: Db): Promise<number> {
+  const { last } = await db
+    .selectFrom("events")
+    .select((eb) => eb.fn.max<number | null>("position").as("last"))
+    .executeTakeFirstOrThrow();
+  return last ?? 0;
+}
+
+async function storeMetadata(db: Db, events: readonly NewEvent[]): Promise<Map<string | undefined, string>> {
+  const ids = new Map<string | undefined, string>();
+  for (const { metadata: json } of events) {
+    if (json === undefined || ids.has(json)) continue;
+    const id = createHash("sha256").update(json).digest("hex");
+    ids.set(json, id);
+    await db
+      .insertInto("event_metadata")
+      .values({ id, json })
+      .onConflict((conflict) => conflict.doNothing())
+      .execute();
+  }
+  return ids;
+}
+
+/** Call in the write transaction of the change that the events report. */
+export async function appendEvents(db: Db, events: readonly NewEvent[]): Promise<void> {
+  if (events.length === 0) return;
+  const { counter_floor } = await readInstallation(db);
+  const first = Math.max(await lastPosition(db), counter_floor) + 1;
+  const now = Date.now();
+  const metadataIds = await storeMetadata(db, events);
+  await insertRows(
+    db,
+    "events",
+    events.map(({ event, subject, data, metadata }, offset) => ({
+      position: first + offset,
+      id: randomUUID(),
+      event,
+      subject,
+      data: JSON.stringify(data),
+      metadata_id: metadataIds.get(metadata) ?? null,
+      created_at: now,
+    })),
+  );
+  await recordLanes(
+    db,
+    events.map(({ event, data }, offset) => ({ position: first + offset, lane: laneOf(event, data) })),
+  );
+}

@@ -1,0 +1,112 @@
+import type { InstallationRow } from "../../deposits/tables.js";
+import { fingerprint } from "../auth/sealing.js";
+import type { BlockId } from "../chain/blocks.js";
+import type { Settings } from "../config/settings.js";
+import { checksummed } from "../eip55.js";
+import { SettingsError } from "../errors.js";
+import type { Keyring } from "../keys/keyring.js";
+import { NATIVE } from "../primitives.js";
+import type { Db } from "../store/schema.js";
+
+// One master key serves one database, on one chain, with one pool.
+
+export interface Identity {
+  readonly settings: Settings;
+  readonly keyring: Keyring;
+}
+
+/** Only a label. Most chains' coin is ether. */
+const COIN_SYMBOLS: Readonly<Record<number, string>> = { 56: "BNB", 100: "XDAI", 137: "POL", 43114: "AVAX" };
+
+/** Undefined before the first start. */
+export function findInstallation(db: Db): Promise<InstallationRow | undefined> {
+  return db.selectFrom("installation").selectAll().executeTakeFirst();
+}
+
+/** Refuses settings that do not belong to this database, naming each. */
+export function checkIdentity(recorded: InstallationRow | undefined, { settings, keyring }: Identity): void {
+  const problems: string[] = [];
+  const sameKey = !recorded || recorded.xpub === keyring.xpub;
+  if (!sameKey) {
+    problems.push(
+      "MASTER_KEY is not the key that this database was made with. Check it, MASTER_KEY_PASSPHRASE and DATABASE_URL.",
+    );
+  }
+  if (recorded && recorded.pool !== settings.pool) {
+    problems.push(
+      `POOL_ADDRESS is not this database's pool, ${checksummed(recorded.pool)}. To change the pool, run \`deposit-proxy set-pool\`.`,
+    );
+  }
+  // Under another key, a derived secret differs as a matter of course.
+  if (recorded && sameKey && recorded.auth_fingerprint !== fingerprint(settings.authSecret)) {
+    problems.push(
+      "AUTH_SECRET is not the one that this database was made with. To change it, run `deposit-proxy set-auth-secret`.",
+    );
+  }
+  if (!keyring.signer) {
+    const tank = recorded?.gas_tank ?? settings.gasTankAddress;
+    if (settings.gasTankAddress && settings.gasTankAddress !== tank) {
+      problems.push("GAS_TANK_ADDRESS is not the gas tank that this database has recorded. Unset it.");
+    }
+    if (!tank && settings.tokens.length > 0) {
+      problems.push(
+        "GAS_TANK_ADDRESS is needed in watch-only mode with TOKENS, to tell top-ups from deposits. Set it.",
+      );
+    }
+  }
+  if (problems.length > 0) throw new SettingsError(problems);
+}
+
+/** Records the first start, with `start` as the block after which scanning begins. Call in a write transaction. */
+export async function recordInstallation(
+  db: Db,
+  identity: Identity,
+  chainId: number,
+  start: BlockId,
+): Promise<void> {
+  const { settings, keyring } = identity;
+  const now = Date.now();
+  await db
+    .insertInto("installation")
+    .values({
+      id: 1,
+      chain_id: chainId,
+      xpub: keyring.xpub,
+      pool: settings.pool,
+      auth_fingerprint: fingerprint(settings.authSecret),
+      start_block: start.number,
+      next_index: 0,
+      counter_floor: 0,
+      created_at: now,
+    })
+    .execute();
+  await db.insertInto("pools").values({ address: settings.pool, created_at: now }).execute();
+  await db
+    .insertInto("assets")
+    .values({ asset: NATIVE, symbol: COIN_SYMBOLS[chainId] ?? "ETH", decimals: 18 })
+    .execute();
+  await db.insertInto("blocks").values({ number: start.number, hash: start.hash }).execute();
+  await db
+    .insertInto("progress")
+    .values({
+      id: 1,
+      scanned_number: start.number,
+      scanned_hash: start.hash,
+      confirmed_number: -1,
+      head_number: start.number,
+      head_changed_at: now,
+      checked_number: -1,
+      checked_seq: 0,
+      tank_low: 0,
+    })
+    .execute();
+  await recordOwnKeys(db, identity);
+}
+
+/** So that a watch-only process, which cannot derive these addresses, knows them too. */
+export async function recordOwnKeys(db: Db, { settings, keyring: { signer } }: Identity): Promise<void> {
+  const own = signer
+    ? { gas_tank: signer.gasTank, signer: signer.service }
+    : { gas_tank: settings.gasTankAddress };
+  if (own.gas_tank) await db.updateTable("installation").set(own).execute();
+}

@@ -1,0 +1,154 @@
+import type { AttemptRow, TransactionRow } from "../../deposits/sweeps/tables.js";
+import type { Price } from "../chain/prices.js";
+import { readRefusal } from "../chain/refusals.js";
+import { groupBy } from "../collections.js";
+import { type Address, type Hex, max } from "../primitives.js";
+import { insertRows } from "../store/rows.js";
+import type { Db } from "../store/schema.js";
+
+/** A transaction that is still being sent, with its newest attempt. */
+export interface OpenTransaction extends TransactionRow {
+  readonly attempt: AttemptRow;
+  /** All of them, oldest first. */
+  readonly attempts: readonly AttemptRow[];
+}
+
+export interface UsedNonce {
+  readonly sender: Address;
+  readonly nonce: number;
+  readonly hash: Hex;
+}
+
+/** What became of a transaction whose nonce was used. */
+export interface Outcome<Used extends UsedNonce> {
+  readonly transactionId: number;
+  readonly used: Used;
+  /** False where something else took the nonce. */
+  readonly mined: boolean;
+}
+
+/** In the order in which each sender's must be mined. */
+export async function openTransactions(db: Db): Promise<OpenTransaction[]> {
+  const rows = await db
+    .selectFrom("transactions")
+    .selectAll()
+    .where("mined_block", "is", null)
+    .where("abandoned", "=", 0)
+    .execute();
+  if (rows.length === 0) return [];
+  const attempts = await db
+    .selectFrom("attempts")
+    .selectAll()
+    .where(
+      "transaction_id",
+      "in",
+      rows.map((row) => row.seq),
+    )
+    .orderBy("seq")
+    .execute();
+  const attemptsOf = groupBy(attempts, (attempt) => attempt.transaction_id);
+  return rows
+    .sort((a, b) => a.nonce - b.nonce)
+    .flatMap((row) => {
+      const own = attemptsOf.get(row.seq) ?? [];
+      const attempt = own.at(-1);
+      return attempt ? [{ ...row, attempt, attempts: own }] : [];
+    });
+}
+
+export function priceOf({ max_fee, tip }: AttemptRow): Price {
+  return { maxFee: BigInt(max_fee), tip: BigInt(tip) };
+}
+
+/** The most that an attempt can pay for gas. */
+export function gasFeeOf({ gas, max_fee }: AttemptRow): bigint {
+  return BigInt(gas) * BigInt(max_fee);
+}
+
+/** The most that an attempt can take from its sender. */
+export function mostCostOf(attempt: AttemptRow): bigint {
+  return BigInt(attempt.value) + gasFeeOf(attempt) + BigInt(attempt.extra_fee);
+}
+
+export function findAttempt(db: Db, hash: Hex): Promise<AttemptRow | undefined> {
+  return db.selectFrom("attempts").selectAll().where("hash", "=", hash).executeTakeFirst();
+}
+
+/** The highest price ever signed for a nonce: some node may still hold those bytes. */
+export async function priceToBeat(db: Db, sender: Address, nonce: number): Promise<Price | undefined> {
+  const signed = await db
+    .selectFrom("transactions")
+    .innerJoin("attempts", "attempts.transaction_id", "transactions.seq")
+    .select(["max_fee", "tip", "refusal"])
+    .where("sender", "=", sender)
+    .where("nonce", "=", nonce)
+    .execute();
+  // Whatever outbid bytes above the node's fee cap would be above it too.
+  const attempts = signed.filter(({ refusal }) => readRefusal(refusal).kind !== "fee_cap");
+  if (attempts.length === 0) return undefined;
+  return {
+    maxFee: max(0n, ...attempts.map((attempt) => BigInt(attempt.max_fee))),
+    tip: max(0n, ...attempts.map((attempt) => BigInt(attempt.tip))),
+  };
+}
+
+export async function abandon(db: Db, transactionId: number, sender: Address): Promise<void> {
+  await db
+    .updateTable("transactions")
+    .set({ abandoned: 1 })
+    .where("seq", "=", transactionId)
+    .where("sender", "=", sender)
+    .execute();
+}
+
+/** Notes the nonces that a block used, and returns what that means for the transactions that were still open. */
+export async function recordUsedNonces<Used extends UsedNonce>(
+  db: Db,
+  blockNumber: number,
+  nonces: readonly Used[],
+): Promise<Outcome<Used>[]> {
+  const rows = nonces.map(({ sender, nonce, hash }) => ({ sender, nonce, hash, block_number: blockNumber }));
+  const outcomes: Outcome<Used>[] = [];
+  for (const used of nonces) {
+    // A block may be read twice.
+    await db
+      .deleteFrom("used_nonces")
+      .where("sender", "=", used.sender)
+      .where("nonce", "=", used.nonce)
+      .execute();
+    const ended = await db
+      .updateTable("transactions")
+      .set({ mined_block: blockNumber })
+      .where("sender", "=", used.sender)
+      .where("nonce", "=", used.nonce)
+      .returning(["seq", "abandoned"])
+      .execute();
+    const open = ended.find((row) => !row.abandoned);
+    if (!open) continue;
+    const own = await db
+      .selectFrom("attempts")
+      .select("hash")
+      .where("transaction_id", "=", open.seq)
+      .execute();
+    outcomes.push({ transactionId: open.seq, used, mined: own.some(({ hash }) => hash === used.hash) });
+  }
+  await insertRows(db, "used_nonces", rows);
+  return outcomes;
+}
+
+/** Opens again what a reorg took out of the chain. Each waits afresh before it is repriced. */
+export async function rewindTransactions(db: Db, ancestorNumber: number, headNumber: number): Promise<void> {
+  await db.deleteFrom("used_nonces").where("block_number", ">", ancestorNumber).execute();
+  await db
+    .updateTable("transactions")
+    .set({ mined_block: null, accepted_block: null })
+    .where("mined_block", ">", ancestorNumber)
+    .execute();
+  const attempts = (await openTransactions(db)).map(({ attempt }) => attempt.seq);
+  await db
+    .updateTable("attempts")
+    .set({ sent_block: headNumber })
+    .where("seq", "in", attempts)
+    .where("sent_block", "is not", null)
+    .execute();
+}

@@ -1,0 +1,43 @@
+import type { Time } from "../../../deposits/tables.js";
+
+export interface ApiKeyRow {
+  seq: number;
+  id: string;
+  name: string;
+  /** Comma-separated. */
+  scopes: string;
+  /** Comma-separated addresses and ranges; empty allows every client. */
+  allowed_ips: string;
+  /** SHA-256 of the key, which is too random to guess from it. */
+  key_hash: string;
+  sealed_hmac_secret: string;
+  created_at: Time;
+  revoked_at: Time | null;
+}
+
+/** The HMACs of requests that changed something, kept until well after their timestamps expire. */
+export interface UsedHmacRow {
+  /** 0 in the rows of release 0.1.0. */
+  seq: number;
+  hmac: string;
+  expires_at: Time;
+}
+
+/** The `reference` of every signing request that had one. */
+export interface SigningReferenceRow {
+  reference: string;
+  signing_id: string;
+}
+
+/** At most one row, which `/readyz` changes to see whether writes work. */
+export interface WriteProbeRow {
+  id: 1;
+  writes: number;
+}
+
+export interface AccessTables {
+  api_keys: ApiKeyRow;
+  used_hmacs: UsedHmacRow;
+  signing_references: SigningReferenceRow;
+  write_probe: WriteProbeRow;
+}

@@ -1,0 +1,196 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { Settings } from "../../core/config/settings.js";
+import { Refusal } from "../../core/errors.js";
+import { readInstallation, readPools } from "../../core/installation/state.js";
+import type { Keyring } from "../../core/keys/keyring.js";
+import { depositPath, MAX_INDEX } from "../../core/keys/paths.js";
+import type { AddressKind } from "../../core/primitives.js";
+import { insertRows, nextSeq } from "../../core/store/rows.js";
+import type { Db } from "../../core/store/schema.js";
+import type { Write } from "../../core/store/store.js";
+import { forwarderAddress } from "../../experimental/forwarder-address.js";
+import type { AddressRow, InstallationRow } from "../tables.js";
+
+export interface Order {
+  readonly origin: "proof" | "context" | "api";
+  readonly kind?: AddressKind | undefined;
+  /** An order with a known `lookupHash` or `reference` gets the address that it got before. */
+  readonly lookupHash?: string | undefined;
+  readonly reference?: string | undefined;
+  /** JSON text. */
+  readonly metadata?: string | undefined;
+}
+
+export interface Issued {
+  readonly row: AddressRow;
+  readonly created: boolean;
+}
+
+/** What the checks at start found out. */
+export interface Clearance {
+  readonly forwardersPossible: boolean;
+}
+
+interface Waiting {
+  readonly order: Order;
+  resolve(issued: Issued): void;
+  reject(error: unknown): void;
+}
+
+/** Bounds how long one commit keeps other writers waiting. */
+const ORDERS_PER_COMMIT = 256;
+
+/** Hands out each address once. Orders that arrive together share one durable commit. */
+export class Issuer {
+  readonly #waiting: Waiting[] = [];
+  #draining: Promise<void> | undefined;
+  #clearance: Clearance | undefined;
+
+  constructor(
+    private readonly write: Write,
+    private readonly keyring: Keyring,
+    private readonly settings: Pick<Settings, "addressKind" | "startIndex" | "pool">,
+  ) {}
+
+  /** Whether the checks at start have passed. Until then no new address leaves. */
+  get cleared(): boolean {
+    return this.#clearance !== undefined;
+  }
+
+  clear(clearance: Clearance): void {
+    this.#clearance = clearance;
+  }
+
+  issue(order: Order): Promise<Issued> {
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ order, resolve, reject });
+      this.#draining ??= this.#drain();
+    });
+  }
+
+  /** Waits for the orders in hand, whose callers may have hung up. */
+  async finish(): Promise<void> {
+    await this.#draining;
+  }
+
+  async #drain(): Promise<void> {
+    while (this.#waiting.length > 0) {
+      await nextTurn();
+      const batch = this.#waiting.splice(0, ORDERS_PER_COMMIT);
+      try {
+        const answers = await this.write((db) => this.#fill(db, batch));
+        for (const answer of answers) answer();
+      } catch (error) {
+        for (const { reject } of batch) reject(error);
+      }
+    }
+    this.#draining = undefined;
+  }
+
+  /** Returns the answers as calls to make after the commit. */
+  async #fill(db: Db, batch: readonly Waiting[]): Promise<(() => void)[]> {
+    const installation = await readInstallation(db);
+    // A mnemonic's first MetaMask account is index 0, and may well serve as pool or as SIGNING_KEY.
+    const taken = new Set([...(await readPools(db)), installation.signer]);
+    const known = await readKnown(
+      db,
+      batch.map(({ order }) => order),
+    );
+    const firstSeq = await nextSeq(db, "addresses");
+    const rows: AddressRow[] = [];
+    let index = Math.max(installation.next_index, this.settings.startIndex ?? 0);
+
+    const create = (order: Order): AddressRow => {
+      const kind = order.kind ?? this.settings.addressKind;
+      this.#refuseIfUnsafe(kind, installation);
+      const pool = kind === "forwarder" ? this.settings.pool : null;
+      for (; index <= MAX_INDEX; index++) {
+        const keyAddress = this.keyring.addressAt(index);
+        const address = pool ? forwarderAddress(pool, keyAddress) : keyAddress;
+        if (taken.has(keyAddress) || taken.has(address)) continue;
+        return {
+          seq: firstSeq + rows.length,
+          address,
+          hd_index: index,
+          path: depositPath(index++),
+          kind,
+          pool,
+          origin: order.origin,
+          lookup_hash: order.lookupHash ?? null,
+          reference: order.reference ?? null,
+          metadata: order.metadata ?? null,
+          created_at: Date.now(),
+        };
+      }
+      throw new Refusal(503, "addresses_exhausted", "Every index of this master key has been handed out.");
+    };
+
+    const answers = batch.map(({ order, resolve, reject }) => {
+      const key = repeatKey(order.lookupHash, order.reference);
+      const earlier = key === undefined ? undefined : known.get(key);
+      if (earlier) return () => resolve({ row: earlier, created: false });
+      try {
+        const row = create(order);
+        rows.push(row);
+        if (key !== undefined) known.set(key, row);
+        return () => resolve({ row, created: true });
+      } catch (error) {
+        return () => reject(error);
+      }
+    });
+    await insertRows(db, "addresses", rows);
+    if (rows.length > 0) await db.updateTable("installation").set({ next_index: index }).execute();
+    return answers;
+  }
+
+  #refuseIfUnsafe(kind: AddressKind, { hold, pool }: InstallationRow): void {
+    if (hold) {
+      throw new Refusal(
+        503,
+        "recovery_needed",
+        "This database may not know every address in use. Run `deposit-proxy recover`.",
+      );
+    }
+    if (!this.#clearance) {
+      throw new Refusal(
+        503,
+        "not_ready",
+        "The check for used addresses has not passed yet: it needs the node.",
+      );
+    }
+    if (kind === "forwarder" && pool !== this.settings.pool) {
+      throw new Refusal(503, "not_ready", "The pool has changed. Restart with the new POOL_ADDRESS.");
+    }
+    if (kind === "forwarder" && !this.#clearance.forwardersPossible) {
+      throw new Refusal(
+        409,
+        "forwarders_unavailable",
+        "This chain lacks the deterministic deployment proxy, so a forwarder could never be flushed.",
+      );
+    }
+  }
+}
+
+function repeatKey(
+  lookupHash: string | null | undefined,
+  reference: string | null | undefined,
+): string | undefined {
+  if (lookupHash != null) return `hash ${lookupHash}`;
+  return reference == null ? undefined : `reference ${reference}`;
+}
+
+async function readKnown(db: Db, orders: readonly Order[]): Promise<Map<string | undefined, AddressRow>> {
+  const find = async (column: "lookup_hash" | "reference", values: string[]): Promise<AddressRow[]> =>
+    values.length === 0 ? [] : db.selectFrom("addresses").selectAll().where(column, "in", values).execute();
+  const rows = [
+    ...(await find(
+      "lookup_hash",
+      orders.flatMap((order) => order.lookupHash ?? []),
+    )),
+    ...(await find(
+      "reference",
+      orders.flatMap((order) => order.reference ?? []),
+    )),
+  ];
+  return new Map(rows.map((row) => [repeatKey(row.lookup_hash, row.reference), row]));
+}

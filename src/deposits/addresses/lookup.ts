@@ -1,0 +1,68 @@
+import { checksummed } from "../../core/eip55.js";
+import { type AmountView, amountView, readAssets } from "../../core/installation/assets.js";
+import { readInstallation } from "../../core/installation/state.js";
+import type { Address, AddressKind } from "../../core/primitives.js";
+import { type Page, type PageRequest, readPage } from "../../core/store/paging.js";
+import type { Db } from "../../core/store/schema.js";
+import { readBalances } from "../ledger/journal.js";
+import type { AddressRow } from "../tables.js";
+
+export interface AddressView {
+  readonly address: Address;
+  readonly path: string;
+  readonly kind: AddressKind;
+  readonly reference: string | null;
+  readonly metadata: unknown;
+  /** As booked at the scanned block, unconfirmed deposits included. */
+  readonly balances: AmountView[];
+  readonly paymentUri: string;
+  readonly createdAt: string;
+}
+
+export function findAddress(db: Db, address: Address): Promise<AddressRow | undefined> {
+  return db.selectFrom("addresses").selectAll().where("address", "=", address).executeTakeFirst();
+}
+
+/** Which of these addresses are ours. */
+export async function matchAddresses(
+  db: Db,
+  candidates: readonly Address[],
+): Promise<Map<Address, AddressKind>> {
+  const rows = await db
+    .selectFrom("addresses")
+    .select(["address", "kind"])
+    .where("address", "in", candidates)
+    .execute();
+  return new Map(rows.map(({ address, kind }) => [address, kind]));
+}
+
+export async function addressViews(db: Db, rows: readonly AddressRow[]): Promise<AddressView[]> {
+  const { chain_id } = await readInstallation(db);
+  const assets = await readAssets(db);
+  const balances = await readBalances(
+    db,
+    rows.map((row) => row.address),
+  );
+  return rows.map(({ address, path, kind, reference, metadata, created_at }) => ({
+    address: checksummed(address),
+    path,
+    kind,
+    reference,
+    metadata: JSON.parse(metadata ?? "null"),
+    balances: assets.map((row) => amountView(row, balances({ address, asset: row.asset }).amount.toString())),
+    paymentUri: `ethereum:${checksummed(address)}@${chain_id}`,
+    createdAt: new Date(created_at).toISOString(),
+  }));
+}
+
+export async function listAddresses(
+  db: Db,
+  filter: { address?: Address | undefined; reference?: string | undefined },
+  page: PageRequest,
+): Promise<Page<AddressView>> {
+  let query = db.selectFrom("addresses").selectAll();
+  if (filter.address) query = query.where("address", "=", filter.address);
+  if (filter.reference !== undefined) query = query.where("reference", "=", filter.reference);
+  const { items, next } = await readPage(query, "seq", page);
+  return { items: await addressViews(db, items), next };
+}

@@ -1,0 +1,103 @@
+import { formatUnits } from "viem";
+import type { BlockId } from "../../core/chain/blocks.js";
+import { type AssetView, assetView } from "../../core/installation/assets.js";
+import type { Address } from "../../core/primitives.js";
+import type { AssetRow } from "../tables.js";
+import type { Sums } from "./holdings.js";
+import type { Difference } from "./scope.js";
+
+/** In base units. deposits + topUps + uncredited = swept + fees + outflows + balance. */
+export interface Totals {
+  readonly asset: AssetView;
+  readonly deposits: string;
+  readonly topUps: string;
+  /** Surpluses that are credited to nobody. */
+  readonly uncredited: string;
+  readonly swept: string;
+  readonly fees: string;
+  readonly outflows: string;
+  /** From the chain; null where the node has pruned it. */
+  readonly balance: string | null;
+}
+
+export interface AuditReport {
+  /** Nothing differs, and the node had the balances, nonces and blocks. */
+  readonly ok: boolean;
+  readonly chainId: number;
+  readonly block: BlockId;
+  readonly head: number;
+  readonly pools: Address[];
+  readonly gasTank: Address | null;
+  readonly addresses: number;
+  readonly totals: Totals[];
+  readonly differenceCount: number;
+  readonly differences: Difference[];
+  readonly unchecked: string[];
+}
+
+export function totalsOf(row: AssetRow, sums: Sums, hasBalances: boolean): Totals {
+  const { asset } = row;
+  return {
+    asset: assetView(row),
+    deposits: sums.of(asset, "deposit").toString(),
+    topUps: sums.of(asset, "top_up").toString(),
+    uncredited: sums.of(asset, "surplus").toString(),
+    swept: sums.of(asset, "swept").toString(),
+    fees: (sums.of(asset, "fee") + sums.of(asset, "gas")).toString(),
+    outflows: sums.of(asset, "outflow").toString(),
+    balance: hasBalances ? sums.of(asset, "balance").toString() : null,
+  };
+}
+
+function totalsLines({
+  asset,
+  deposits,
+  topUps,
+  uncredited,
+  swept,
+  fees,
+  outflows,
+  balance,
+}: Totals): string[] {
+  const amounts = {
+    deposits,
+    "gas top-ups": topUps,
+    ...(uncredited !== "0" && { uncredited }),
+    swept,
+    fees,
+    "other outflows": outflows,
+    balance,
+  };
+  return [
+    "",
+    asset.address ? `${asset.symbol} ${asset.address}` : asset.symbol,
+    ...Object.entries(amounts).map(
+      ([name, amount]) =>
+        `  ${name.padEnd(16)}${amount === null ? "unknown" : formatUnits(BigInt(amount), asset.decimals)}`,
+    ),
+  ];
+}
+
+function verdict({ ok, differenceCount, differences }: AuditReport): string {
+  if (ok) return "OK: the books agree with the chain, and every outflow reached the pool.";
+  if (differenceCount === 0)
+    return "INCOMPLETE: nothing differs, but the node lacks state or blocks that the proof needs.";
+  const cut =
+    differences.length < differenceCount ? `, of which the first ${differences.length} are listed` : "";
+  return `FAILED: ${differenceCount} ${differenceCount === 1 ? "difference" : "differences"}${cut}.`;
+}
+
+export function auditLines(report: AuditReport): string[] {
+  const { chainId, block, head, pools, gasTank, addresses } = report;
+  return [
+    `Chain ${chainId}, block ${block.number} ${block.hash}, ${head - block.number} below the head`,
+    `Pools: ${pools.join(", ")}`,
+    `Gas tank: ${gasTank ?? "unknown"}`,
+    `Addresses: ${addresses}`,
+    ...report.totals.flatMap(totalsLines),
+    "",
+    ...report.unchecked.map((reason) => `Not checked: ${reason}.`),
+    ...report.differences.map(({ row, message }) => `${row}: ${message}`),
+    verdict(report),
+  ];
+}

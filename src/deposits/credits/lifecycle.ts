@@ -1,0 +1,161 @@
+import type { BlockId } from "../../core/chain/blocks.js";
+import { readInstallation } from "../../core/installation/state.js";
+import type { Address, Asset } from "../../core/primitives.js";
+import { unindexed } from "../../core/store/filters.js";
+import { insertRows, nextSeq } from "../../core/store/rows.js";
+import type { Db } from "../../core/store/schema.js";
+import { findEntries, post, repost } from "../ledger/journal.js";
+import type { Credit } from "../ledger/movements.js";
+import type { DepositRow } from "../tables.js";
+import { allowanceOf, spendAllowance } from "./allowance.js";
+import { revise } from "./revise.js";
+
+export function idsOf(deposits: readonly { id: string }[]): string[] {
+  return deposits.map((deposit) => deposit.id);
+}
+
+/** Books new deposits as pending. One that a reorg took, and that is mined again, gets its old row back. */
+export async function recordDeposits(
+  db: Db,
+  block: BlockId,
+  credits: readonly Credit[],
+  minimums: ReadonlyMap<Asset, bigint> = new Map(),
+): Promise<void> {
+  if (credits.length === 0) return;
+  // The journal's primary key refuses a deposit that is already credited.
+  await post(db, block.number, credits);
+  const { hold } = await readInstallation(db);
+  const known = new Set(
+    idsOf(await db.selectFrom("deposits").select("id").where("id", "in", idsOf(credits)).execute()),
+  );
+  const firstSeq = await nextSeq(db, "deposits");
+  const rows: DepositRow[] = [];
+  for (const { id, address, asset, amount, source, hash, sender, verified } of credits) {
+    const seen = {
+      amount: amount.toString(),
+      status: "PENDING",
+      source,
+      sender,
+      block_number: block.number,
+      block_hash: block.hash,
+      verified: verified ? 1 : 0,
+      sweep_id: null,
+    } as const;
+    const dust = amount < (minimums.get(asset) ?? 0n) ? 1 : 0;
+    if (known.has(id)) {
+      // One that has been announced stays listed.
+      await db
+        .updateTable("deposits")
+        .set(dust ? seen : { ...seen, dust })
+        .where("id", "=", id)
+        .execute();
+    } else {
+      const silent = hold === "recovering" && source === "balance" ? 1 : 0;
+      rows.push({
+        seq: firstSeq + rows.length,
+        id,
+        address,
+        asset,
+        hash,
+        revision: 0,
+        silent,
+        dust,
+        created_at: Date.now(),
+        ...seen,
+      });
+    }
+  }
+  await insertRows(db, "deposits", rows);
+  await revise(db, idsOf(credits), "deposit.pending");
+}
+
+function dueForConfirmation(db: Db, confirmedNumber: number) {
+  return db
+    .selectFrom("deposits")
+    .select("id")
+    .where("status", "=", "PENDING")
+    .where((eb) => unindexed(eb("block_number", "<=", confirmedNumber)))
+    .where("verified", "=", 1);
+}
+
+export async function hasDepositsToConfirm(db: Db, confirmedNumber: number): Promise<boolean> {
+  return (await dueForConfirmation(db, confirmedNumber).limit(1).execute()).length > 0;
+}
+
+/** Returns the deposits that succeed now, within the allowance. The caller gives them a sweep, and then announces them. */
+export async function confirmDeposits(db: Db, confirmedNumber: number): Promise<DepositRow[]> {
+  const due = dueForConfirmation(db, confirmedNumber).orderBy("seq").limit(allowanceOf(db));
+  const confirmed = await db
+    .updateTable("deposits")
+    .set({ status: "SUCCESS" })
+    .where("id", "in", due)
+    .returningAll()
+    .execute();
+  spendAllowance(db, confirmed.length);
+  return confirmed.sort((a, b) => a.seq - b.seq);
+}
+
+/** Fails the deposits of blocks that a reorg took, and returns them as they were before. */
+export async function failDepositsAfter(db: Db, blockNumber: number): Promise<DepositRow[]> {
+  const lost = await db
+    .selectFrom("deposits")
+    .selectAll()
+    .where("block_number", ">", blockNumber)
+    .where("status", "!=", "FAILED")
+    .execute();
+  await failDeposits(db, idsOf(lost));
+  return lost;
+}
+
+async function failDeposits(db: Db, ids: readonly string[]): Promise<void> {
+  await db.updateTable("deposits").set({ status: "FAILED", sweep_id: null }).where("id", "in", ids).execute();
+  await revise(db, ids, "deposit.failed");
+}
+
+export type Unverified = Pick<DepositRow, "id" | "address" | "asset" | "amount">;
+
+function unverified(db: Db) {
+  return db.selectFrom("deposits").where("status", "=", "PENDING").where("verified", "=", 0);
+}
+
+/** Oldest first. */
+export function unverifiedDeposits(
+  db: Db,
+  addresses: readonly Address[],
+  upToBlock: number,
+): Promise<Unverified[]> {
+  return unverified(db)
+    .select(["id", "address", "asset", "amount"])
+    .where((eb) => unindexed(eb.and([eb("address", "in", addresses), eb("block_number", "<=", upToBlock)])))
+    .orderBy("seq")
+    .execute();
+}
+
+/** The addresses that have unverified deposits, and how many each has. */
+export function countUnverified(db: Db): Promise<{ address: Address; count: number }[]> {
+  const rows = unverified(db).select("address").orderBy("seq").as("rows");
+  return db
+    .selectFrom(rows)
+    .select(({ fn }) => ["address", fn.countAll<number>().as("count")])
+    .groupBy("address")
+    .execute();
+}
+
+/** Fixes pending deposits' amounts at what the address really gained. With nothing gained, one fails. */
+export async function verifyDeposits(
+  db: Db,
+  deposits: readonly (Unverified & { gained: bigint })[],
+): Promise<void> {
+  const lowered = deposits.filter(({ amount, gained }) => gained !== BigInt(amount));
+  const entries = await findEntries(db, lowered);
+  for (const { id, gained } of lowered) {
+    const entry = entries.get(id);
+    if (entry) await repost(db, entry, gained);
+    if (gained > 0n)
+      await db.updateTable("deposits").set({ amount: gained.toString() }).where("id", "=", id).execute();
+  }
+  await failDeposits(db, idsOf(lowered.filter(({ gained }) => gained === 0n)));
+  const standing = idsOf(deposits.filter(({ gained }) => gained > 0n));
+  await db.updateTable("deposits").set({ verified: 1 }).where("id", "in", standing).execute();
+  await revise(db, standing);
+}

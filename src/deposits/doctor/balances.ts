@@ -1,0 +1,49 @@
+import type { Settings } from "../../core/config/settings.js";
+import { checksummed } from "../../core/eip55.js";
+import type { Db } from "../../core/store/schema.js";
+import { attempt, fail, ok, type Verdict, warn } from "../../core/verdicts.js";
+import type { Reached } from "../../operations/doctor/nodes.js";
+import { countUnverified } from "../credits/lifecycle.js";
+import { summariseSurpluses } from "../credits/surpluses.js";
+import {
+  findIgnoredBlock,
+  IGNORES_BLOCK_ADVICE,
+  REBASING_ADVICE,
+  refuseSharedBalances,
+  seemsToRebase,
+} from "../start/assumptions.js";
+
+export function checkHonoursBlock({ name, node, head }: Reached, { pool }: Settings): Promise<Verdict[]> {
+  const check = `${name} state`;
+  return attempt(check, async () => {
+    const ignored = await findIgnoredBlock(node, head, pool);
+    return ignored ? fail(check, ignored, IGNORES_BLOCK_ADVICE) : ok(check, "answers about the block named");
+  });
+}
+
+async function checkAssets({ node }: Reached, settings: Settings): Promise<Verdict> {
+  await refuseSharedBalances(node, settings);
+  for (const { address } of settings.tokens) {
+    if (await seemsToRebase(node, address))
+      return warn("balances", `${checksummed(address)} seems to rebase`, REBASING_ADVICE);
+  }
+  return ok("balances", "no listed token was found to rebase, or to share a balance");
+}
+
+/** What balance checks assume of the tokens, and what they have left for a person. */
+export async function checkBalances(db: Db, best: Reached, settings: Settings): Promise<Verdict[]> {
+  const verdicts =
+    settings.tokens.length > 0 ? await attempt("balances", () => checkAssets(best, settings)) : [];
+  for (const { reason, count, mend, since } of await summariseSurpluses(db)) {
+    const detail = `${count} open with ${reason}, the oldest from ${since}`;
+    verdicts.push(warn("surpluses", detail, `${mend} GET /v1/wallets/main/surpluses lists them.`));
+  }
+  const [unverified, ...more] = await countUnverified(db);
+  if (unverified) {
+    const where = `${checksummed(unverified.address)}${more.length > 0 ? ` and ${more.length} more addresses` : ""}`;
+    const mend =
+      "They succeed once the scan has caught up, and the node and the token state the address's balance.";
+    verdicts.push(warn("deposits", `some at ${where} wait for a balance to bear their amounts out`, mend));
+  }
+  return verdicts;
+}

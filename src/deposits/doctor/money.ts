@@ -1,0 +1,116 @@
+import { formatEther, formatGwei } from "viem";
+import { asData, toQuantity } from "../../core/chain/answers.js";
+import { means } from "../../core/chain/errors.js";
+import { readMarket } from "../../core/chain/gas.js";
+import { goingPrice } from "../../core/chain/prices.js";
+import { call, getCoinBalance, hasCode } from "../../core/chain/state.js";
+import { describeToken } from "../../core/chain/tokens.js";
+import type { Settings, TokenSetting } from "../../core/config/settings.js";
+import { checksummed } from "../../core/eip55.js";
+import type { Identity } from "../../core/installation/identity.js";
+import type { Address } from "../../core/primitives.js";
+import type { Db } from "../../core/store/schema.js";
+import { attempt, fail, ok, type Verdict, warn } from "../../core/verdicts.js";
+import { DEPLOYMENT_PROXY } from "../../experimental/forwarder-address.js";
+import type { Reached } from "../../operations/doctor/nodes.js";
+import type { InstallationRow } from "../tables.js";
+import { checkSweeps } from "./sweeps.js";
+
+/** About ten token sweeps with their top-ups, or one factory and a few flushes. */
+const RESERVE_GAS = 1_500_000n;
+const TRIAL_WEI = 10n ** 16n;
+
+/** Simulates a sweep from `payer`, which is given the coin for it where the node allows that. */
+async function checkPool({ node }: Reached, pool: Address, payer: Address): Promise<Verdict> {
+  const name = checksummed(pool);
+  if (!(await hasCode(node, pool, "latest")))
+    return ok("pool", `${name} has no code, so it takes any payment`);
+  const value = toQuantity(TRIAL_WEI);
+  const params = [{ from: payer, to: pool, value }, "latest", { [payer]: { balance: value } }];
+  try {
+    await node.ask({ method: "eth_call", params, read: asData }).catch((error: unknown) => {
+      if (!means(error, "unsupported", "unknown", "insufficient_funds")) throw error;
+      return call(node, { from: payer, to: pool }, "latest");
+    });
+    return ok("pool", `${name} is a contract, and takes payment`);
+  } catch (error) {
+    if (!means(error, "reverted")) throw error;
+    const mend =
+      "Make the contract accept plain transfers, or change the pool with `deposit-proxy set-pool`.";
+    return fail("pool", `${name} rejects payment`, mend);
+  }
+}
+
+async function checkToken({ node }: Reached, { address, minimum }: TokenSetting): Promise<Verdict> {
+  const check = `token ${checksummed(address)}`;
+  const token = await describeToken(node, address);
+  if (token) return ok(check, `${token.symbol}, ${token.decimals} decimals, swept from ${minimum}`);
+  const detail = (await hasCode(node, address, "latest"))
+    ? "it states no decimals"
+    : "it has no code on this chain";
+  return fail(check, detail, "Correct the address in TOKENS: a token has another one on each chain.");
+}
+
+async function checkGasPrice({ node, head }: Reached, { maxFeeWei }: Settings): Promise<Verdict> {
+  const price = goingPrice(await readMarket(node, head));
+  const detail = `${formatGwei(price)} gwei`;
+  return price > maxFeeWei
+    ? warn("gas price", `${detail}, so sweeps wait`, "Wait, or raise MAX_FEE_GWEI.")
+    : ok("gas price", detail);
+}
+
+async function checkGasTank(
+  { node, head }: Reached,
+  tank: Address | undefined,
+  isNeeded: boolean,
+): Promise<Verdict> {
+  if (!tank)
+    return warn("gas tank", "an xpub does not derive it", "Set GAS_TANK_ADDRESS to have it checked.");
+  const balance = await getCoinBalance(node, tank, head);
+  const detail = `${checksummed(tank)} holds ${formatEther(balance)}`;
+  if (!isNeeded) return ok("gas tank", `${detail}; only tokens and forwarders need it`);
+  const reserve = RESERVE_GAS * goingPrice(await readMarket(node, head));
+  const mend = `Send ${checksummed(tank)} at least ${formatEther(reserve)} of the native coin.`;
+  if (balance === 0n) return fail("gas tank", `${detail}, so no token or forwarder can be swept`, mend);
+  return balance < reserve
+    ? warn("gas tank", `${detail}, which pays for few sweeps`, mend)
+    : ok("gas tank", detail);
+}
+
+async function checkForwarders({ node }: Reached): Promise<Verdict> {
+  return (await hasCode(node, DEPLOYMENT_PROXY, "latest"))
+    ? ok("forwarders", "the chain has the deterministic deployment proxy")
+    : fail("forwarders", "the chain lacks the deterministic deployment proxy", "Set ADDRESS_KIND=key.");
+}
+
+/** `recover` adds a forwarder at every index, so one of those counts only once it has been paid. */
+async function usesForwarders(db: Db): Promise<boolean> {
+  const paid = db.selectFrom("deposits").select("address");
+  const rows = await db
+    .selectFrom("addresses")
+    .select("seq")
+    .where("pool", "is not", null)
+    .where((eb) => eb("origin", "!=", "recovered").or("address", "in", paid))
+    .limit(1)
+    .execute();
+  return rows.length > 0;
+}
+
+export async function checkMoney(
+  db: Db,
+  best: Reached,
+  { settings, keyring }: Identity,
+  recorded: InstallationRow | undefined,
+): Promise<Verdict[]> {
+  const tank = keyring.signer?.gasTank ?? recorded?.gas_tank ?? settings.gasTankAddress;
+  const hasForwarders = settings.addressKind === "forwarder" || (await usesForwarders(db));
+  const checks = await Promise.all([
+    attempt("pool", () => checkPool(best, settings.pool, keyring.addressAt(0))),
+    ...settings.tokens.map((token) => attempt("token", () => checkToken(best, token))),
+    attempt("gas price", () => checkGasPrice(best, settings)),
+    attempt("gas tank", () => checkGasTank(best, tank, hasForwarders || settings.tokens.length > 0)),
+    hasForwarders ? attempt("forwarders", () => checkForwarders(best)) : [],
+    recorded ? checkSweeps(db) : [],
+  ]);
+  return checks.flat();
+}

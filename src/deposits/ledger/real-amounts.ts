@@ -1,0 +1,171 @@
+import { type BalanceSheet, getBalances } from "../../core/chain/balances.js";
+import type { Header } from "../../core/chain/blocks.js";
+import { undefinedIfWithheld } from "../../core/chain/errors.js";
+import type { Node } from "../../core/chain/node.js";
+import type { At } from "../../core/chain/pinning.js";
+import { lookAlike, shareBalance } from "../../core/chain/shared-balances.js";
+import { groupBy } from "../../core/collections.js";
+import { type Address, type Asset, NATIVE, sum } from "../../core/primitives.js";
+import { type Correction, correctHolding, isGuess } from "./corrections.js";
+import { type Entry, holdingKey } from "./journal.js";
+import type { Credit, Movements, Wallet } from "./movements.js";
+
+export interface Measured extends Movements {
+  /** What the block may hold, as it seemed, where the node could not show whether it does. */
+  readonly unproven: readonly Entry[];
+}
+
+function needsBalances(entry: Entry | Credit): boolean {
+  if ("verified" in entry) return !entry.verified;
+  return entry.presumed === true || entry.least !== undefined || entry.most !== undefined;
+}
+
+function sheetOf(
+  node: Node,
+  entries: readonly Entry[],
+  pools: Iterable<Address>,
+  at: At,
+): Promise<BalanceSheet | undefined> {
+  const holders = new Set([...entries.map(({ address }) => address), ...pools]);
+  const assets = new Set(entries.map(({ asset }) => asset));
+  return getBalances(node, [...holders], [...assets], at).catch(undefinedIfWithheld);
+}
+
+/**
+ * Compares what logs, traces and receipts show with how the balances changed in that block, and corrects it.
+ * Where the node has dropped the block's state, a credit stays unverified, for a later balance check.
+ */
+export async function measure(
+  node: Node,
+  header: Header,
+  seen: Movements,
+  wallet: Wallet,
+): Promise<Measured> {
+  const all = [...seen.credits, ...seen.entries];
+  const doubted = new Set(all.filter(needsBalances).map(holdingKey));
+  if (doubted.size === 0) return { ...seen, unproven: [] };
+  // A key's transaction always has a fee to check, and so its sweep is among these too.
+  const senders = new Set(seen.sent.map(({ sender }) => sender));
+  const inQuestion = all.filter((entry) => doubted.has(holdingKey(entry)) || senders.has(entry.address));
+  const pools = senders.size > 0 ? [...wallet.pools] : [];
+  const before = await sheetOf(node, inQuestion, pools, {
+    number: header.number - 1,
+    hash: header.parentHash,
+  });
+  const after = before && (await sheetOf(node, inQuestion, pools, header));
+  function changeOf(address: Address, asset: Asset): { from: bigint; to: bigint } | undefined {
+    const [from, to] = [before?.(address, asset), after?.(address, asset)];
+    return from === undefined || to === undefined ? undefined : { from, to };
+  }
+
+  /** What the pool gained of an asset beyond these sweeps. */
+  function poolGain(asset: Asset, sweeps: readonly Entry[]): bigint {
+    const gains = pools.flatMap((pool) => changeOf(pool, asset) ?? []).map(({ from, to }) => to - from);
+    return (
+      sum(gains) -
+      sum(sweeps.flatMap((each) => (each.kind === "swept" && each.asset === asset ? each.amount : [])))
+    );
+  }
+  const assets = [...new Set(inQuestion.map(({ asset }) => asset))];
+  const shown = seen.entries.filter((entry) => !isGuess(entry));
+  const poolGains = new Map(assets.map((asset) => [asset, poolGain(asset, shown)]));
+
+  const groups = [...groupBy(inQuestion, holdingKey).values()];
+  const correct = (short: readonly Asset[]): Map<string, Correction> =>
+    new Map(
+      groups.flatMap((group) => {
+        const { address, asset } = group[0];
+        const change = changeOf(address, asset);
+        const pool = { poolGain: poolGains.get(asset) ?? 0n, isPoolShort: short.includes(asset) };
+        return change ? [...correctHolding(group, { ...change, ...pool })] : [];
+      }),
+    );
+  const hopeful = correct([]);
+  const claimed = seen.entries.map((entry) => ({ ...entry, ...hopeful.get(entry.id) }));
+  // Only coin has to arrive in full.
+  const real = poolGain(NATIVE, claimed) < 0n ? correct([NATIVE]) : hopeful;
+  const unmeasured = inQuestion.filter(({ id }) => !real.has(id));
+  const unfounded = await unfoundedAmong(node, unmeasured);
+
+  const standing = <Item extends Entry>(items: readonly Item[]): Item[] =>
+    items
+      .map((item) => ({ ...item, ...real.get(item.id) }))
+      .filter(({ id, amount }) => amount > 0n && !unfounded.has(id));
+  const credits = standing(seen.credits).map((each) => ({
+    ...each,
+    verified: each.verified || real.has(each.id),
+  }));
+  const corrected = standing(seen.entries);
+  // Guesses are proved together, by a pool that gained all that they claim.
+  const unbacked = new Set(assets.filter((asset) => poolGain(asset, corrected) < 0n));
+  const guesses = new Set(seen.entries.filter(isGuess).map(({ id }) => id));
+  const entries = corrected.map((entry) =>
+    guesses.has(entry.id) && (!real.has(entry.id) || unbacked.has(entry.asset))
+      ? { ...entry, guessed: true }
+      : entry,
+  );
+  const fees = new Map(
+    entries.flatMap(({ kind, asset, hash, amount }) =>
+      asset === NATIVE && (kind === "fee" || kind === "gas") ? [[hash, amount]] : [],
+    ),
+  );
+  const echoes = await findEchoes(node, credits, seen.credits, wallet);
+  return {
+    credits: credits.filter((credit) => !echoes.has(credit)),
+    entries,
+    sent: seen.sent.map((each) => ({ ...each, feeWei: fees.get(each.hash) ?? each.feeWei })),
+    unproven: [
+      ...unmeasured.filter(needsBalances),
+      ...credits.filter((credit) => echoes.get(credit) === "possible"),
+    ],
+  };
+}
+
+/**
+ * Without the block's balances, a call that no log bears out credits nothing. It has taken tokens away only
+ * if the address no longer has that many. A wrong guess then shows as a lack or an open surplus, and never as a deposit.
+ */
+async function unfoundedAmong(node: Node, unmeasured: readonly Entry[]): Promise<Set<string>> {
+  const calls = unmeasured.filter(
+    ({ presumed, asset, kind }) => presumed && asset !== NATIVE && kind !== "fee",
+  );
+  const debits = calls.filter(({ kind, amount }) => kind !== "deposit" && amount > 0n);
+  const now = debits.length > 0 ? await sheetOf(node, debits, [], "latest") : undefined;
+  const hasLeft = ({ kind, address, asset, amount }: Entry): boolean =>
+    kind !== "deposit" && (now?.(address, asset) ?? amount) < amount;
+  return new Set(calls.filter((entry) => !hasLeft(entry)).map(({ id }) => id));
+}
+
+/**
+ * Where two listed assets are one balance, one payment may show in both. Only the first then counts. So it is
+ * where that cannot be ruled out: a balance check finds the rest, and holds it for a person.
+ */
+async function findEchoes(
+  node: Node,
+  credits: readonly Credit[],
+  logged: readonly Credit[],
+  { pools }: Wallet,
+): Promise<Map<Credit, "certain" | "possible">> {
+  const echoes = new Map<Credit, "certain" | "possible">();
+  const verdicts = new Map<string, boolean | undefined>();
+  // As logged: a sweep in the same block lowers only the credit of the asset that it does not name.
+  const paymentKey = (credit: Credit): string => credit.hash + holdingKey(credit);
+  const payments = groupBy(logged, paymentKey);
+  const totalOf = ([credit]: readonly [Credit, ...Credit[]]): bigint =>
+    sum((payments.get(paymentKey(credit)) ?? []).map(({ amount }) => amount));
+  for (const together of groupBy(credits, ({ hash, address }) => hash + address).values()) {
+    const byAsset = [...groupBy(together, ({ asset }) => asset).values()];
+    for (const [position, later] of byAsset.entries()) {
+      for (const earlier of byAsset.slice(0, position)) {
+        if (!lookAlike(totalOf(earlier), totalOf(later))) continue;
+        const [{ address, asset, sender }, other] = [later[0], earlier[0].asset];
+        const holders = [address, ...pools, ...(sender ? [sender] : [])];
+        if (!verdicts.has(asset + other))
+          verdicts.set(asset + other, await shareBalance(node, other, asset, holders));
+        const shared = verdicts.get(asset + other);
+        if (shared !== false) for (const credit of later) echoes.set(credit, shared ? "certain" : "possible");
+      }
+    }
+  }
+  return echoes;
+}

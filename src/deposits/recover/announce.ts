@@ -1,0 +1,56 @@
+import type { EventName } from "../../core/events/outbox.js";
+import { readInstallation, readProgress } from "../../core/installation/state.js";
+import { allPages } from "../../core/store/all-pages.js";
+import { readPage } from "../../core/store/paging.js";
+import type { Db } from "../../core/store/schema.js";
+import { idsOf } from "../credits/lifecycle.js";
+import { revise } from "../credits/revise.js";
+
+export interface Announced {
+  readonly events: number;
+  /** Deposits that the recovery found or changed, and that got no event. */
+  readonly unannounced: number;
+}
+
+/**
+ * Lifts the hold, and writes events for the state in which the recovery leaves each deposit. Call in one
+ * write transaction, so that a kill can neither lose the events nor repeat them.
+ */
+export async function liftHold(db: Db, notifyFromBlock: number | undefined): Promise<Announced> {
+  await db.updateTable("installation").set({ hold: null, recover_from_block: null }).execute();
+  const { counter_floor } = await readInstallation(db);
+  const { scanned_number, confirmed_number } = await readProgress(db);
+  // What was mined this much earlier was confirmed, and so had its event, at the given block or later.
+  const since = (notifyFromBlock ?? Infinity) - (scanned_number - confirmed_number);
+  const deposits = db
+    .selectFrom("deposits")
+    .leftJoin("sweeps", "sweeps.id", "deposits.sweep_id")
+    .selectAll("deposits")
+    .select(["sweeps.status as sweep_status", "sweeps.block_number as sweep_block"])
+    .where("silent", "=", 0)
+    .where("dust", "=", 0);
+
+  let [events, unannounced] = [0, 0];
+  for await (const rows of allPages((page) => readPage(deposits, "deposits.seq", page))) {
+    const recent = rows.filter((row) => row.block_number >= since);
+    const changed = new Set(rows.filter((row) => row.revision > counter_floor));
+    const due: [EventName, typeof rows][] = [
+      ["deposit.pending", recent.filter(({ status }) => status === "PENDING")],
+      ["deposit.success", recent.filter(({ status }) => status === "SUCCESS")],
+      // Asked for or not: a consumer may still hold a credit that a reorg took after the backup.
+      ["deposit.failed", [...new Set([...recent, ...changed])].filter(({ status }) => status === "FAILED")],
+      [
+        "deposit.swept.success",
+        rows.filter((row) => row.sweep_status === "SUCCESS" && (row.sweep_block ?? -1) >= since),
+      ],
+      ["deposit.swept.failed", recent.filter((row) => row.sweep_status === "FAILED")],
+    ];
+    for (const [event, subjects] of due) {
+      await revise(db, idsOf(subjects), event);
+      events += subjects.length;
+      for (const subject of subjects) changed.delete(subject);
+    }
+    unannounced += changed.size;
+  }
+  return { events, unannounced };
+}

@@ -1,0 +1,136 @@
+import { type BlockId, getHeader } from "../../core/chain/blocks.js";
+import { NODE_CONCURRENCY } from "../../core/chain/node.js";
+import { findReceiptIn } from "../../core/chain/receipts.js";
+import { getNonce } from "../../core/chain/state.js";
+import { mapLimited } from "../../core/collections.js";
+import { readInstallation, readProgress } from "../../core/installation/state.js";
+import type { Hex } from "../../core/primitives.js";
+import { allPages } from "../../core/store/all-pages.js";
+import { readPage } from "../../core/store/paging.js";
+import { nextSeq } from "../../core/store/rows.js";
+import { readFlushed } from "../../experimental/factory.js";
+import { factoryAddress } from "../../experimental/forwarder-address.js";
+import { matchAddresses } from "../addresses/lookup.js";
+import { flushedBeyond, usedBeyond } from "../audit/addresses.js";
+import { checkNonces, countSent } from "../audit/nonces.js";
+import { patiently } from "../audit/patience.js";
+import { addressRow, type Difference, type Scope } from "../audit/scope.js";
+import { readWatched } from "../scan/block-reader.js";
+import type { RecoveryParts } from "./parts.js";
+import type { Replay } from "./replay.js";
+
+/** A sign on the chain that the options left something out. */
+export interface Gap extends Difference {
+  readonly mend: string;
+}
+
+const RAISE_COUNT = "Raise --count";
+const LOWER_FROM_BLOCK = "Lower --from-block";
+const ADD_POOL = "Add the earlier pool with --pool";
+const USE_FULL_NODE = "Use a node that has it";
+const USE_ARCHIVE_NODE = "Use a node that has old state, or serves eth_getLogs over long ranges";
+
+/** All gaps of a kind have one mend, so a few of each say enough. */
+const GAPS_SHOWN = 10;
+
+function withMend(mend: string, differences: readonly Difference[]): Gap[] {
+  return differences.slice(-GAPS_SHOWN).map((difference) => ({ ...difference, mend }));
+}
+
+async function scopeAt({ db, node, keyring, settings }: RecoveryParts, block: BlockId): Promise<Scope> {
+  const { pools, listed, gasTank } = await readWatched(db, settings);
+  return { db, node, keyring, block, pools: [...pools], assets: [...listed], gasTank };
+}
+
+/** Needs no scan, so it can spare one that would be in vain. */
+export function gapsBeyondCount(parts: RecoveryParts): Promise<Gap[]> {
+  return patiently(async () => {
+    const { next_index } = await readInstallation(parts.db);
+    const scope = await scopeAt(parts, await getHeader(parts.node, "latest"));
+    return withMend(
+      RAISE_COUNT,
+      await usedBeyond(scope, Math.max(next_index, parts.settings.startIndex ?? 0)),
+    );
+  });
+}
+
+/** A flushed forwarder leaves no trace in the state, but the tank's receipt names it. */
+async function unknownFlushes({ db, node, pools }: Scope, hash: Hex, blockNumber: number): Promise<Gap[]> {
+  const receipt = await findReceiptIn(node, blockNumber, hash);
+  if (!receipt)
+    return [{ row: "gas tank", message: `the node has no receipt for ${hash}`, mend: USE_FULL_NODE }];
+  const flushes = receipt.logs.flatMap((log) => {
+    const flushed = readFlushed(log);
+    return flushed ? [{ factory: log.address, forwarder: flushed.forwarder }] : [];
+  });
+  const known = await matchAddresses(
+    db,
+    flushes.map(({ forwarder }) => forwarder),
+  );
+  return flushes
+    .filter(({ forwarder }) => !known.has(forwarder))
+    .map(({ factory, forwarder }) => ({
+      row: addressRow(forwarder),
+      message: `the gas tank flushed it in ${hash}, and it was not rebuilt`,
+      mend: pools.map(factoryAddress).includes(factory) ? RAISE_COUNT : ADD_POOL,
+    }));
+}
+
+async function gapsOfGasTank(scope: Scope): Promise<Gap[]> {
+  const { db, node, block, gasTank } = scope;
+  if (!gasTank) return [];
+  const nonce = await patiently(() => getNonce(node, gasTank, block));
+  const missing = nonce - (await countSent(scope, [gasTank]))(gasTank);
+  if (missing > 0)
+    return [
+      { row: "gas tank", message: `${missing} of its transactions were not found`, mend: LOWER_FROM_BLOCK },
+    ];
+  const sent = db
+    .selectFrom("used_nonces")
+    .select(["hash", "block_number", "nonce as seq"])
+    .where("sender", "=", gasTank)
+    // What this database has signed was for addresses that it knows.
+    .where((eb) =>
+      eb.not(
+        eb.exists(eb.selectFrom("attempts").select("seq").whereRef("attempts.hash", "=", "used_nonces.hash")),
+      ),
+    );
+  const gaps: Gap[] = [];
+  for await (const rows of allPages((page) => readPage(sent, "nonce", page))) {
+    const found = await mapLimited(rows, NODE_CONCURRENCY, ({ hash, block_number }) =>
+      patiently(() => unknownFlushes(scope, hash, block_number)),
+    );
+    gaps.push(...found.flat().slice(0, GAPS_SHOWN - gaps.length));
+  }
+  return gaps;
+}
+
+/** After the scan, when the books explain most flushes. It also finds those that a stranger sent. */
+async function flushesBeyondCount({ settings }: RecoveryParts, scope: Scope): Promise<Gap[]> {
+  const first = Math.max((await readInstallation(scope.db)).next_index, settings.startIndex ?? 0);
+  const { differences, doubt } = await patiently(() => flushedBeyond(scope, first));
+  const doubts = doubt ? [{ row: "forwarders", message: doubt }] : [];
+  return [...withMend(RAISE_COUNT, differences), ...withMend(USE_ARCHIVE_NODE, doubts)];
+}
+
+/** Holds nonces and the gas tank's flushes against what the scan found. */
+export async function gapsAfterScan(parts: RecoveryParts, replay: Replay): Promise<Gap[]> {
+  const { db, onProgress } = parts;
+  async function freshScope(): Promise<Scope> {
+    await replay.catchUp();
+    const { scanned_number, scanned_hash } = await readProgress(db);
+    return scopeAt(parts, { number: scanned_number, hash: scanned_hash });
+  }
+  const total = (await nextSeq(db, "addresses")) - 1;
+  let unseen: Gap[] = [];
+  for await (const rows of allPages((page) =>
+    readPage(db.selectFrom("addresses").selectAll(), "seq", page),
+  )) {
+    const scope = await freshScope();
+    unseen = withMend(LOWER_FROM_BLOCK, [...unseen, ...(await patiently(() => checkNonces(scope, rows)))]);
+    onProgress("Nonces", rows.at(-1)?.seq ?? 0, total);
+  }
+  const ofTank = await gapsOfGasTank(await freshScope());
+  const flushed = await flushesBeyondCount(parts, await freshScope());
+  return [...unseen, ...ofTank, ...flushed.filter(({ row }) => !ofTank.some((gap) => gap.row === row))];
+}

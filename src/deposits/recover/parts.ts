@@ -1,0 +1,17 @@
+import type { Identity } from "../../core/installation/identity.js";
+import type { Address } from "../../core/primitives.js";
+import type { OnProgress } from "../audit/scope.js";
+import type { ScannerParts } from "../scan/scanner.js";
+
+export interface RecoveryOptions {
+  readonly fromBlock: number;
+  readonly count: number;
+  /** Earlier pools. */
+  readonly pools?: readonly Address[] | undefined;
+  readonly notifyFromBlock?: number | undefined;
+  /** Ends the recovery although the chain shows more than was rebuilt. */
+  readonly acceptGaps?: boolean | undefined;
+}
+
+/** `write` is fenced by the lease. */
+export type RecoveryParts = Identity & Omit<ScannerParts, "settings"> & { readonly onProgress: OnProgress };

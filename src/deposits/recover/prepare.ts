@@ -1,0 +1,191 @@
+import { getHeader } from "../../core/chain/blocks.js";
+import { checksummed } from "../../core/eip55.js";
+import { SettingsError } from "../../core/errors.js";
+import {
+  checkIdentity,
+  findInstallation,
+  recordInstallation,
+  recordOwnKeys,
+} from "../../core/installation/identity.js";
+import { bindChain, describeNewTokens, recordTokens } from "../../core/installation/start-checks.js";
+import { readInstallation, readPools } from "../../core/installation/state.js";
+import { depositPath } from "../../core/keys/paths.js";
+import { insertRows, nextSeq } from "../../core/store/rows.js";
+import type { Db } from "../../core/store/schema.js";
+import { matchAddresses } from "../addresses/lookup.js";
+import { readWatched } from "../scan/block-reader.js";
+import { Bookkeeper } from "../scan/bookkeeper.js";
+import { recordPool } from "../set-pool.js";
+import { refuseSharedBalances } from "../start/assumptions.js";
+import { addressesAt } from "../start/used-addresses.js";
+import type { AddressRow, InstallationRow } from "../tables.js";
+import { findStart, skipBlocks } from "./dropped-blocks.js";
+import type { RecoveryOptions, RecoveryParts } from "./parts.js";
+
+const INDEXES_PER_COMMIT = 1_000;
+
+/** A backup may be older than a change of pool. Naming its pool as an earlier one shows that the change is meant. */
+function checkSettings(
+  recorded: InstallationRow | undefined,
+  parts: RecoveryParts,
+  { pools = [] }: RecoveryOptions,
+): void {
+  const { settings, keyring } = parts;
+  const pool = recorded?.pool ?? settings.pool;
+  checkIdentity(recorded, { keyring, settings: { ...settings, pool } });
+  if (pool === settings.pool || pools.includes(pool)) return;
+  throw new SettingsError([
+    `POOL_ADDRESS is not this database's pool. If the pool has changed since, add --pool ${checksummed(pool)}.`,
+  ]);
+}
+
+/**
+ * Reading a block again only adds to the books. So where an earlier run booked something wrong for lack
+ * of a pool or of older blocks, this gives the last block to keep.
+ */
+async function lastSoundBlock(
+  db: Db,
+  recorded: InstallationRow,
+  fromBlock: number,
+  hasNewPool: boolean,
+): Promise<number | undefined> {
+  if (fromBlock <= recorded.start_block) {
+    const standIns = await db
+      .selectFrom("deposits")
+      .select("silent")
+      .distinct()
+      .where("source", "=", "balance")
+      .where("status", "!=", "FAILED")
+      .execute();
+    // One that was announced must keep its id.
+    if (standIns.length > 0 && standIns.every(({ silent }) => silent)) return Math.max(0, fromBlock - 1);
+  }
+  if (!hasNewPool) return undefined;
+  const outflow = await db
+    .selectFrom("entries")
+    .select("block_number")
+    .where("block_number", ">=", fromBlock)
+    .where("kind", "=", "outflow")
+    .orderBy("block_number")
+    .limit(1)
+    .executeTakeFirst();
+  return outflow && outflow.block_number - 1;
+}
+
+/** Whether a consumer may hold a credit that this node, lacking old traces, would not find again under its id. */
+async function riskedByUndoing(db: Db, recorded: InstallationRow, lastKept: number): Promise<boolean> {
+  let query = db
+    .selectFrom("deposits")
+    .select("id")
+    .where("block_number", ">", lastKept)
+    .where("source", "in", ["internal", "balance"])
+    .where("status", "!=", "FAILED")
+    .where("silent", "=", 0);
+  // What an unfinished recovery has found has had no event yet.
+  if (recorded.hold === "recovering") {
+    query = query.where("created_at", "<", Math.floor(recorded.counter_floor / 1000));
+  }
+  return (await query.limit(1).executeTakeFirst()) !== undefined;
+}
+
+/** Puts the database on hold, making the installation if it is lost, and notes which blocks to read again. */
+export async function beginRecovery(parts: RecoveryParts, options: RecoveryOptions): Promise<void> {
+  const { node, settings, log } = parts;
+  const recorded = await findInstallation(parts.db);
+  checkSettings(recorded, parts, options);
+  const chainId = await bindChain(node, recorded?.chain_id);
+  const head = await getHeader(node, "latest");
+  for (const [name, number = 0] of [
+    ["--from-block", options.fromBlock],
+    ["--notify-from-block", options.notifyFromBlock],
+  ] as const) {
+    if (number > head.number + 1)
+      throw new SettingsError([
+        `${name} is beyond the node's head, block ${head.number}. Lower it, or let the node sync.`,
+      ]);
+  }
+  const unfinished = recorded?.hold === "recovering" ? recorded : undefined;
+  const wanted = Math.min(options.fromBlock, unfinished?.recover_from_block ?? Infinity);
+  const { fromBlock, start, dropped } = await findStart(parts, wanted, head, options);
+  const tokens = await describeNewTokens(parts.db, node, settings);
+  await refuseSharedBalances(node, settings);
+  const known = await readPools(parts.db);
+  const pools = [...(options.pools ?? []), settings.pool].filter((pool) => !known.includes(pool));
+  const lastSound = recorded && (await lastSoundBlock(parts.db, recorded, fromBlock, pools.length > 0));
+  const canUndo =
+    recorded && lastSound !== undefined && !(await riskedByUndoing(parts.db, recorded, lastSound));
+  if (lastSound !== undefined && !canUndo) {
+    log.warn(
+      `blocks after ${lastSound} are only added to, not booked afresh, since that could take back a credit`,
+    );
+  }
+  const ancestor = canUndo ? await getHeader(node, lastSound) : undefined;
+  const goesOn = unfinished?.recover_from_block === fromBlock && tokens.length + pools.length === 0;
+
+  await parts.write(async (db) => {
+    if (recorded) await recordOwnKeys(db, parts);
+    else await recordInstallation(db, parts, chainId, start);
+    await recordTokens(db, tokens);
+    for (const pool of pools) await recordPool(db, pool);
+    const { start_block, next_index, counter_floor } = await readInstallation(db);
+    await db
+      .updateTable("installation")
+      .set({
+        hold: "recovering",
+        pool: settings.pool,
+        start_block: Math.min(start_block, start.number),
+        next_index: Math.max(next_index, options.count),
+        // Microseconds: no service writes a million events a second, so this is above whatever was lost.
+        // The chain's time stands in for a clock that is behind.
+        counter_floor: unfinished
+          ? counter_floor
+          : Math.max(counter_floor, Date.now() * 1000, head.timestamp * 1e6),
+        recover_from_block: fromBlock,
+        recover_next_block: goesOn ? unfinished.recover_next_block : fromBlock,
+      })
+      .execute();
+    if (dropped) await skipBlocks(db, dropped);
+    if (ancestor)
+      await new Bookkeeper(db, await readWatched(db, settings), log).rewind(ancestor, head.number);
+  });
+}
+
+/** Adds every address that could have been handed out. Indexes below `START_INDEX` may be another wallet's. */
+export async function rebuildAddresses(parts: RecoveryParts, count: number): Promise<void> {
+  const { keyring, settings, onProgress } = parts;
+  const wallet = { keyring, pools: await readPools(parts.db) };
+  const { signer } = await readInstallation(parts.db);
+  for (let first = settings.startIndex ?? 0; first < count; first += INDEXES_PER_COMMIT) {
+    const length = Math.min(INDEXES_PER_COMMIT, count - first);
+    const derived = Array.from({ length }, (_, offset) => addressesAt(wallet, signer, first + offset)).flat();
+    await parts.write(async (db) => {
+      const known = await matchAddresses(
+        db,
+        derived.map(({ address }) => address),
+      );
+      const firstSeq = await nextSeq(db, "addresses");
+      const rows = derived
+        .filter(({ address }) => !known.has(address))
+        .map(
+          (address, offset): AddressRow => ({
+            ...address,
+            seq: firstSeq + offset,
+            path: depositPath(address.hd_index),
+            origin: "recovered",
+            lookup_hash: null,
+            reference: null,
+            metadata: null,
+            created_at: Date.now(),
+          }),
+        );
+      if (rows.length === 0) return;
+      await insertRows(db, "addresses", rows);
+      // The blocks that have been read so far were read without these.
+      await db
+        .updateTable("installation")
+        .set((eb) => ({ recover_next_block: eb.ref("recover_from_block") }))
+        .execute();
+    });
+    onProgress("Addresses", first + length, count);
+  }
+}

@@ -1,0 +1,127 @@
+import { checksummed } from "../../core/eip55.js";
+import { readInstallation, readProgress } from "../../core/installation/state.js";
+import type { Address } from "../../core/primitives.js";
+import { nextSeq } from "../../core/store/rows.js";
+import type { Announced } from "./announce.js";
+import type { Gap } from "./gaps.js";
+import type { RecoveryParts } from "./parts.js";
+
+export interface RecoveryReport extends Announced {
+  /** If not, the database is still on hold. */
+  readonly ok: boolean;
+  readonly scanned: number;
+  readonly nextIndex: number;
+  readonly addresses: number;
+  readonly deposits: number;
+  readonly sweeps: number;
+  readonly gaps: Gap[];
+  /** Rebuilt `balance` deposits. Each may be an old one under a new id, so none gets an event. */
+  readonly reconcile: {
+    id: string;
+    address: Address;
+    asset: string;
+    amountRaw: string;
+    blockNumber: number;
+  }[];
+  readonly notes: string[];
+}
+
+const ALWAYS = [
+  "The chain cannot give back contexts, references, metadata, idempotency keys, API keys or webhook endpoints. " +
+    "Those that this database lacks are lost, and keys that were revoked after a backup work again.",
+  "Nor does it show addresses that were handed out and never paid. If --count missed any, they will be handed out again.",
+];
+
+async function notesOn(
+  { db, settings }: RecoveryParts,
+  { events, unannounced }: Announced,
+  silent: number,
+): Promise<string[]> {
+  const { gas_tank, start_block } = await readInstallation(db);
+  const { untraced_number } = await readProgress(db);
+  const outflows = await db.selectFrom("totals").select("amount").where("kind", "=", "outflow").execute();
+  const internal = await db
+    .selectFrom("deposits")
+    .select("id")
+    .where("source", "=", "internal")
+    .limit(1)
+    .execute();
+  const skipped = await db.selectFrom("skipped_blocks").selectAll().execute();
+  const notes: [unknown, string][] = [
+    [
+      skipped.length,
+      `No node had blocks ${skipped.map(({ first, last }) => `${first} to ${last}`).join(", ")}. Payments in them are found by balance only, and not at all where a forwarder was flushed after them.`,
+    ],
+    [
+      silent,
+      "Money that arrived before --from-block comes back as `balance` deposits. To get their old ids, lower it.",
+    ],
+    [
+      unannounced,
+      `${unannounced} deposits were found or changed, and got no event. If your consumer may have missed some, run this again with --notify-from-block.`,
+    ],
+    [
+      events && internal.length,
+      "If the lost service ran without traces, your consumer has some internal deposits as `balance` deposits under other ids. Match them before it takes these events.",
+    ],
+    [
+      outflows.some(({ amount }) => amount !== "0"),
+      "Some money went to an address that is not a known pool: `audit` lists it. If that was an earlier pool, run this again with --pool.",
+    ],
+    [
+      (untraced_number ?? -1) > start_block,
+      `The node gave no traces for some blocks, the last being ${untraced_number}. Internal deposits in them come back as \`balance\` deposits.`,
+    ],
+    [
+      settings.startIndex,
+      "Indexes below START_INDEX were not rebuilt. If they are this service's, run this again with it unset.",
+    ],
+    [!gas_tank, "The gas tank is unknown, so its transactions were not checked. Set GAS_TANK_ADDRESS."],
+  ];
+  return [...notes.filter(([applies]) => applies).map(([, note]) => note), ...ALWAYS];
+}
+
+/** `announced` is missing where the recovery stopped at its gaps. */
+export async function reportOn(
+  parts: RecoveryParts,
+  gaps: Gap[],
+  announced?: Announced,
+): Promise<RecoveryReport> {
+  const { db } = parts;
+  const silent = await db
+    .selectFrom("deposits")
+    .select(["id", "address", "asset", "amount as amountRaw", "block_number as blockNumber"])
+    .where("silent", "=", 1)
+    .where("status", "!=", "FAILED")
+    .orderBy("seq")
+    .execute();
+  return {
+    ok: announced !== undefined,
+    scanned: (await readProgress(db)).scanned_number,
+    nextIndex: (await readInstallation(db)).next_index,
+    addresses: (await nextSeq(db, "addresses")) - 1,
+    deposits: (await nextSeq(db, "deposits")) - 1,
+    sweeps: (await nextSeq(db, "sweeps")) - 1,
+    ...(announced ?? { events: 0, unannounced: 0 }),
+    gaps,
+    reconcile: announced
+      ? silent.map((deposit) => ({ ...deposit, address: checksummed(deposit.address) }))
+      : [],
+    notes: announced ? await notesOn(parts, announced, silent.length) : [],
+  };
+}
+
+export function recoveryLines(report: RecoveryReport): string[] {
+  const { ok, scanned, nextIndex, addresses, deposits, sweeps, events } = report;
+  return [
+    ...report.gaps.map(({ row, message, mend }) => `${row}: ${message}. ${mend}.`),
+    ...report.reconcile.map(
+      ({ id, address, asset, amountRaw, blockNumber }) =>
+        `Reconcile by hand: balance deposit ${id}, ${amountRaw} (${asset}) at ${address}, found at block ${blockNumber}.`,
+    ),
+    ...report.notes.map((note) => `Note: ${note}`),
+    ok
+      ? `Recovered up to block ${scanned}: ${addresses} addresses, ${deposits} deposits, ${sweeps} sweeps, ${events} new events. The next index is ${nextIndex}.`
+      : "NOT FINISHED: the database stays on hold. Run this again with the mends above, or with --accept-gaps.",
+  ];
+}

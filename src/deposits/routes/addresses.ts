@@ -1,0 +1,73 @@
+import { Type } from "typebox";
+import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
+import { ByAddress, Exactly, FILTERS, LABELS, PAGING, Reference } from "../../core/api/fields.js";
+import { ownAddress, parseFilters, parseMetadata, parsePaging } from "../../core/api/inputs.js";
+import { type Routes, WALLET } from "../../core/api/routes.js";
+import { type AddressView, addressViews, listAddresses } from "../addresses/lookup.js";
+import { AddressKind, DepositAddress } from "../schemas/resources.js";
+import type { AddressRow } from "../tables.js";
+
+const tags = ["Addresses"];
+
+export const addressRoutes: Routes = async (app, parts) => {
+  const { store, issuer } = parts;
+
+  async function viewOf(row: AddressRow): Promise<AddressView> {
+    return found((await addressViews(store.db, [row]))[0], "address");
+  }
+
+  app.post(
+    `${WALLET}/addresses`,
+    {
+      config: { access: "write" },
+      schema: {
+        tags,
+        summary: "Make a deposit address",
+        description: "A known `reference` gives 200 and the address that it got before, unchanged.",
+        body: Exactly({ ...LABELS, kind: Type.Optional(AddressKind) }),
+        response: { 200: Envelope(DepositAddress), 201: Envelope(DepositAddress) },
+      },
+    },
+    async ({ body: { reference, metadata, kind } }, reply) => {
+      const { row, created } = await issuer.issue({
+        origin: "api",
+        kind,
+        reference: reference ?? undefined,
+        metadata: parseMetadata(metadata),
+      });
+      if (created) return success("Address created", await viewOf(row), reply.code(201));
+      return success("This reference already has an address", await viewOf(row));
+    },
+  );
+
+  app.get(
+    `${WALLET}/addresses`,
+    {
+      config: { access: "read" },
+      schema: {
+        tags,
+        summary: "List addresses",
+        querystring: Exactly({ address: FILTERS.address, reference: Type.Optional(Reference), ...PAGING }),
+        response: { 200: PageOf(DepositAddress) },
+      },
+    },
+    async ({ query }) => {
+      const filter = { ...parseFilters(query), reference: query.reference };
+      return page("Addresses", await listAddresses(store.db, filter, parsePaging(query)));
+    },
+  );
+
+  app.get(
+    `${WALLET}/addresses/:address`,
+    {
+      config: { access: "read" },
+      schema: {
+        tags,
+        summary: "Get an address",
+        params: ByAddress,
+        response: { 200: Envelope(DepositAddress) },
+      },
+    },
+    async ({ params }) => success("Address", await viewOf(await ownAddress(parts, params.address))),
+  );
+};

@@ -1,0 +1,44 @@
+import { Type } from "typebox";
+import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
+import { ById, Exactly, FILTERS, PAGING, Reference } from "../../core/api/fields.js";
+import { parseFilters, parsePaging } from "../../core/api/inputs.js";
+import { type Routes, WALLET } from "../../core/api/routes.js";
+import { findAddress } from "../addresses/lookup.js";
+import { findDeposit, listDeposits } from "../credits/view.js";
+import { Deposit, DepositStatus } from "../schemas/resources.js";
+
+const tags = ["Deposits"];
+
+export const depositRoutes: Routes = async (app, { store, inquiries }) => {
+  app.get(
+    `${WALLET}/deposits`,
+    {
+      config: { access: "read" },
+      schema: {
+        tags,
+        summary: "List deposits",
+        querystring: Exactly({
+          ...FILTERS,
+          status: Type.Optional(DepositStatus),
+          reference: Type.Optional(Reference),
+          ...PAGING,
+        }),
+        response: { 200: PageOf(Deposit) },
+      },
+    },
+    async ({ query }) => {
+      const filter = { ...parseFilters(query), status: query.status, reference: query.reference };
+      if (filter.address && (await findAddress(store.db, filter.address))) inquiries.note(filter.address);
+      return page("Deposits", await listDeposits(store.db, filter, parsePaging(query)));
+    },
+  );
+
+  app.get(
+    `${WALLET}/deposits/:id`,
+    {
+      config: { access: "read" },
+      schema: { tags, summary: "Get a deposit", params: ById, response: { 200: Envelope(Deposit) } },
+    },
+    async ({ params }) => success("Deposit", found(await findDeposit(store.db, params.id), "deposit")),
+  );
+};

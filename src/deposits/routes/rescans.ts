@@ -1,0 +1,82 @@
+import { Type } from "typebox";
+import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
+import { ById, Exactly, HashInput, PAGING } from "../../core/api/fields.js";
+import { parseHash, parsePaging } from "../../core/api/inputs.js";
+import { type Routes, WALLET } from "../../core/api/routes.js";
+import { Refusal } from "../../core/errors.js";
+import { cancelRescan, findRescan, listRescans, type RescanOrder, requestRescan } from "../scan/rescans.js";
+import { Rescan } from "../schemas/resources.js";
+
+const tags = ["Deposits"];
+
+const BlockNumber = Type.Optional(Type.Integer({ minimum: 0 }));
+const ORDER = { hash: Type.Optional(HashInput), fromBlock: BlockNumber, toBlock: BlockNumber };
+const Order = Exactly(ORDER);
+
+function parseOrder({ hash, fromBlock, toBlock }: Type.Static<typeof Order>): RescanOrder {
+  if (hash !== undefined && fromBlock === undefined && toBlock === undefined)
+    return { hash: parseHash(hash) };
+  if (hash === undefined && fromBlock !== undefined && toBlock !== undefined) return { fromBlock, toBlock };
+  throw new Refusal(400, "invalid_request", "The body must have either hash, or fromBlock and toBlock.");
+}
+
+export const rescanRoutes: Routes = async (app, { store }) => {
+  app.post(
+    `${WALLET}/rescan`,
+    {
+      config: { access: "admin" },
+      schema: {
+        tags,
+        summary: "Read a transaction's block, or a range of blocks, again",
+        description:
+          "Give `hash`, or `fromBlock` and `toBlock`. It runs in the background, and credits nothing twice.",
+        body: Order,
+        response: { 202: Envelope(Type.Object({ id: Type.String(), ...ORDER })) },
+      },
+    },
+    async ({ body }, reply) => {
+      const order = parseOrder(body);
+      return success("Rescan queued", { id: await requestRescan(store, order), ...order }, reply.code(202));
+    },
+  );
+
+  app.get(
+    `${WALLET}/rescans`,
+    {
+      config: { access: "read" },
+      schema: {
+        tags,
+        summary: "List rescans",
+        description: "Those under way, and the last 1,000 that have ended.",
+        querystring: Exactly(PAGING),
+        response: { 200: PageOf(Rescan) },
+      },
+    },
+    async ({ query }) => page("Rescans", await listRescans(store.db, parsePaging(query))),
+  );
+
+  app.get(
+    `${WALLET}/rescans/:id`,
+    {
+      config: { access: "read" },
+      schema: { tags, summary: "Get a rescan", params: ById, response: { 200: Envelope(Rescan) } },
+    },
+    async ({ params }) => success("Rescan", found(await findRescan(store.db, params.id), "rescan")),
+  );
+
+  app.delete(
+    `${WALLET}/rescans/:id`,
+    {
+      config: { access: "admin" },
+      schema: {
+        tags,
+        summary: "Cancel a rescan",
+        description: "What it has booked stays. One that has ended is left as it is.",
+        params: ById,
+        response: { 200: Envelope(Rescan) },
+      },
+    },
+    async ({ params }) =>
+      success("Rescan", found(await store.write((db) => cancelRescan(db, params.id)), "rescan")),
+  );
+};

@@ -1,0 +1,70 @@
+import { Type } from "typebox";
+import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
+import { ById, Exactly, FILTERS, PAGING } from "../../core/api/fields.js";
+import { parseFilters, parsePaging } from "../../core/api/inputs.js";
+import { type Routes, WALLET } from "../../core/api/routes.js";
+import { creditSurplus, dismissSurplus, findSurplus, listSurpluses } from "../credits/surpluses.js";
+import { Surplus, SurplusStatus } from "../schemas/resources.js";
+
+const tags = ["Deposits"];
+
+export const surplusRoutes: Routes = async (app, { store, log }) => {
+  app.get(
+    `${WALLET}/surpluses`,
+    {
+      config: { access: "read" },
+      schema: {
+        tags,
+        summary: "List balances above the books that were not shown to be payments",
+        querystring: Exactly({ address: FILTERS.address, status: Type.Optional(SurplusStatus), ...PAGING }),
+        response: { 200: PageOf(Surplus) },
+      },
+    },
+    async ({ query }) => {
+      const filter = { address: parseFilters(query).address, status: query.status };
+      return page("Surpluses", await listSurpluses(store.db, filter, parsePaging(query)));
+    },
+  );
+
+  app.post(
+    `${WALLET}/surpluses/:id/credit`,
+    {
+      config: { access: "admin" },
+      schema: {
+        tags,
+        summary: "Credit a surplus as a deposit",
+        description:
+          "You name the amount, since a surplus may have grown since you saw it. The rest is dismissed.",
+        params: ById,
+        body: Exactly({
+          amountRaw: Type.String({ pattern: "^[1-9]\\d{0,77}$", description: "In base units." }),
+        }),
+        response: { 200: Envelope(Surplus) },
+      },
+    },
+    async ({ params: { id }, body: { amountRaw } }) => {
+      await store.write((db) => creditSurplus(db, id, amountRaw));
+      log.warn({ surplus: id, amount: amountRaw }, "a surplus is credited on request");
+      return success("Surplus credited", found(await findSurplus(store.db, id), "surplus"));
+    },
+  );
+
+  app.post(
+    `${WALLET}/surpluses/:id/dismiss`,
+    {
+      config: { access: "admin" },
+      schema: {
+        tags,
+        summary: "Credit a surplus to nobody",
+        description: "It goes to the pool with the address's next sweep.",
+        params: ById,
+        response: { 200: Envelope(Surplus) },
+      },
+    },
+    async ({ params: { id } }) => {
+      await store.write((db) => dismissSurplus(db, id));
+      log.warn({ surplus: id }, "a surplus is dismissed on request");
+      return success("Surplus dismissed", found(await findSurplus(store.db, id), "surplus"));
+    },
+  );
+};

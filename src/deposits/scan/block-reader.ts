@@ -1,0 +1,208 @@
+import type { Logger } from "pino";
+import { parseUnits } from "viem";
+import { type Block, getBlock, type Header, isStateSync } from "../../core/chain/blocks.js";
+import { BadAnswer, means } from "../../core/chain/errors.js";
+import type { Node } from "../../core/chain/node.js";
+import { type Fetched, fetchReceipts, type Receipts } from "../../core/chain/receipts.js";
+import type { InternalTransfer } from "../../core/chain/trace-formats.js";
+import { Tracer } from "../../core/chain/tracer.js";
+import { transfersIn } from "../../core/chain/transfers.js";
+import type { Settings } from "../../core/config/settings.js";
+import { readAssets, tokensAmong } from "../../core/installation/assets.js";
+import { readInstallation, readPools } from "../../core/installation/state.js";
+import { type Address, type Asset, type Hex, NATIVE } from "../../core/primitives.js";
+import type { Db } from "../../core/store/schema.js";
+import { readFlushCall, readFlushed } from "../../experimental/factory.js";
+import { factoryAddress } from "../../experimental/forwarder-address.js";
+import { matchAddresses } from "../addresses/lookup.js";
+import { type BlockFacts, type Flush, movementsIn, type Wallet } from "../ledger/movements.js";
+import { type Measured, measure } from "../ledger/real-amounts.js";
+
+/** All that a block means to us. */
+export interface Reading extends Measured {
+  readonly header: Header;
+  /** If not, coin may have arrived that only a balance check will find. */
+  readonly traced: boolean;
+  /** The transactions whose receipts no node gave. The same holds for tokens that those moved. */
+  readonly unread: readonly Hex[];
+  readonly touchesTank: boolean;
+}
+
+export interface Watched extends Wallet {
+  /** Empty until a forwarder has been handed out. */
+  readonly factories: ReadonlySet<Address>;
+}
+
+/** Read it after the head: whatever is added later cannot matter to a block up to that head. */
+export async function readWatched(
+  db: Db,
+  settings: Pick<Settings, "tokens" | "minDeposits">,
+): Promise<Watched> {
+  const { chain_id, gas_tank } = await readInstallation(db);
+  const pools = await readPools(db);
+  const assets = await readAssets(db);
+  const forwarder = await db
+    .selectFrom("addresses")
+    .select("pool")
+    .where("pool", "is not", null)
+    .limit(1)
+    .executeTakeFirst();
+  return {
+    chainId: chain_id,
+    gasTank: gas_tank,
+    pools: new Set(pools),
+    listed: new Set<Asset>([NATIVE, ...settings.tokens.map((token) => token.address)]),
+    tokens: new Set(tokensAmong(assets.map(({ asset }) => asset))),
+    minDeposits: new Map(
+      assets.map(({ asset, decimals }) => [
+        asset,
+        parseUnits(settings.minDeposits.get(asset) ?? "0", decimals),
+      ]),
+    ),
+    factories: new Set(forwarder ? pools.map(factoryAddress) : []),
+  };
+}
+
+/** What our factories logged, and what the gas tank asked of them where they logged nothing. */
+function flushesIn(block: Block, receipts: Receipts, { factories, pools, gasTank }: Watched): Flush[] {
+  if (factories.size === 0) return [];
+  return block.transactions.flatMap(({ hash, from, to, input }): Flush[] => {
+    const logged = (receipts.get(hash)?.logs ?? []).flatMap((log) => {
+      const flushed = factories.has(log.address) && readFlushed(log);
+      return flushed
+        ? [{ hash, address: flushed.forwarder, asset: flushed.asset, amount: flushed.amount }]
+        : [];
+    });
+    const pool =
+      logged.length === 0 && from === gasTank && [...pools].find((each) => factoryAddress(each) === to);
+    const asked = pool && readFlushCall(pool, input);
+    if (!asked) return logged;
+    // Coin goes along with a token.
+    const assets = [...new Set<Asset>([asked.asset, NATIVE])];
+    return asked.forwarders.flatMap((address) =>
+      assets.map((asset) => ({ hash, address, asset, amount: 0n, presumed: true })),
+    );
+  });
+}
+
+/** How often a block is held up for a receipt. Only a receipt gives every payment its hash. */
+const RECEIPT_TRIES = { missing: 4, failing: 12 };
+/** So far below the head, a node that merely lags has caught up. */
+const OLD_BLOCK_DEPTH = 64;
+const OLD_RECEIPT_TRIES = { missing: 1, failing: 4 };
+
+export interface ReaderParts {
+  readonly db: Db;
+  readonly node: Node;
+  readonly settings: Pick<Settings, "traces">;
+  readonly log: Logger;
+}
+
+/** Asks the node all about a block. The number of calls does not depend on how many addresses we have. */
+export class BlockReader {
+  readonly #tracer: Tracer;
+  readonly #failedTries = new Map<number, number>();
+
+  constructor(private readonly parts: ReaderParts) {
+    this.#tracer = new Tracer(parts.node, parts.log, parts.settings.traces);
+  }
+
+  async read(watched: Watched, number: number, headNumber = Infinity): Promise<Reading> {
+    const { node } = this.parts;
+    const block = await getBlock(node, number, watched.factories);
+    const trace = await this.#tracer.trace(block);
+    const needsLogs = watched.tokens.size + watched.factories.size > 0;
+    let fetched = await fetchReceipts(
+      node,
+      block,
+      needsLogs ? block.transactions.map(({ hash }) => hash) : [],
+    );
+    let facts = await this.#gather(watched, block, trace.transfers, fetched.receipts);
+    if (!needsLogs) fetched = await fetchReceipts(node, block, facts.involved);
+    this.#holdUpOrGoOn(block, fetched, headNumber - number >= OLD_BLOCK_DEPTH);
+
+    // A node may serve a new receipt before it has the logs.
+    const unlogged = facts.unlogged.filter((hash) => fetched.receipts.get(hash)?.succeeded);
+    if (unlogged.length > 0) {
+      for (const [hash, receipt] of (await fetchReceipts(node, block, unlogged)).receipts)
+        if (receipt.logs.length > 0) fetched.receipts.set(hash, receipt);
+      facts = await this.#gather(watched, block, trace.transfers, fetched.receipts);
+    }
+    const movements = movementsIn({ ...facts, receipts: fetched.receipts }, watched);
+    const measured = await measure(node, block.header, movements, watched);
+    const standing = new Set(measured.credits.map(({ id }) => id));
+    const dropped = movements.credits.find(({ id, presumed }) => !presumed && !standing.has(id));
+    if (dropped) {
+      const { address, asset, hash } = dropped;
+      this.parts.log.warn(
+        { address, asset, hash },
+        "a block shows a payment that the balance does not: it is not credited",
+      );
+    }
+    return {
+      ...measured,
+      header: block.header,
+      traced: trace.complete,
+      unread: [...fetched.missing.keys()],
+      touchesTank: facts.touchesTank,
+    };
+  }
+
+  async #gather(
+    watched: Watched,
+    block: Block,
+    internal: readonly InternalTransfer[],
+    receipts: Receipts,
+  ): Promise<Omit<BlockFacts, "receipts"> & { involved: Hex[]; unlogged: Hex[]; touchesTank: boolean }> {
+    const { gasTank } = watched;
+    const transfers = transfersIn(block, internal, receipts, watched.tokens);
+    const flushes = flushesIn(block, receipts, watched);
+    const parties = new Set<Address>(flushes.map(({ address }) => address));
+    const activity = [...block.transactions, ...transfers];
+    for (const { from, to } of activity) {
+      if (from) parties.add(from);
+      if (to) parties.add(to);
+    }
+    const ours = await matchAddresses(this.parts.db, [...parties]);
+    const involved = activity.filter(
+      ({ from, to }) => (from && (ours.has(from) || from === gasTank)) || (to && ours.has(to)),
+    );
+    const hashesOf = (items: readonly { hash: Hex | null }[]): Hex[] => [
+      ...new Set(items.flatMap(({ hash }) => hash ?? [])),
+    ];
+    return {
+      ...{ block, transfers, flushes, ours },
+      involved: hashesOf(involved),
+      unlogged: hashesOf([...involved, ...flushes].filter((item) => "presumed" in item && item.presumed)),
+      touchesTank: gasTank !== null && parties.has(gasTank),
+    };
+  }
+
+  /** Throws while a missing receipt is worth waiting for. After that, balances stand in for it. */
+  #holdUpOrGoOn({ header, transactions }: Block, { receipts, missing }: Fetched, isOld: boolean): void {
+    const tries = (this.#failedTries.get(header.number) ?? 0) + 1;
+    const limits = isOld ? OLD_RECEIPT_TRIES : RECEIPT_TRIES;
+    const awaited = transactions.filter((each) => missing.has(each.hash) && !isStateSync(each));
+    for (const { hash } of awaited) {
+      const fault = missing.get(hash);
+      // A node that gives no receipt at all is down, or unfit, and going on would cost every deposit its hash.
+      const isAlone = fault instanceof BadAnswer || receipts.size > 0;
+      const limit = isAlone ? limits.missing : means(fault, "unsupported") ? Infinity : limits.failing;
+      if (tries >= limit) continue;
+      this.#failedTries.set(header.number, tries);
+      throw fault;
+    }
+    this.#failedTries.delete(header.number);
+    const [first] = awaited;
+    if (!first) return;
+    this.parts.log.warn(
+      {
+        block: header.number,
+        hash: first.hash,
+        count: awaited.length,
+        cause: missing.get(first.hash)?.message,
+      },
+      "no receipt: balances stand in for it",
+    );
+  }
+}

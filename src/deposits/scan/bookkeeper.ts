@@ -1,0 +1,263 @@
+import type { Logger } from "pino";
+import type { BlockId } from "../../core/chain/blocks.js";
+import { lookAlike } from "../../core/chain/shared-balances.js";
+import { readInstallation, readProgress, updateProgress } from "../../core/installation/state.js";
+import { min, NATIVE } from "../../core/primitives.js";
+import { rewindTransactions } from "../../core/sender/transactions.js";
+import type { Db } from "../../core/store/schema.js";
+import { allowanceOf } from "../credits/allowance.js";
+import { confirmDeposits, failDepositsAfter, idsOf, recordDeposits } from "../credits/lifecycle.js";
+import { revise } from "../credits/revise.js";
+import {
+  dropSurpluses,
+  holdSurplus,
+  openSurplus,
+  reduceSurplus,
+  type SurplusReason,
+} from "../credits/surpluses.js";
+import { doubtedSweep, inferredCredit, lacksOf, nextInferredId, undoLacks } from "../ledger/inferred.js";
+import {
+  type Entry,
+  findEntries,
+  type Holding,
+  hasEntries,
+  holdingKey,
+  overdraftsBy,
+  post,
+  unpostAfter,
+} from "../ledger/journal.js";
+import type { Movements, Wallet } from "../ledger/movements.js";
+import { finishMoves } from "../sweeps/follow-ups.js";
+import {
+  confirmSweeps,
+  correctFee,
+  enqueueConfirmed,
+  reopenSweeps,
+  wakeSweeps,
+} from "../sweeps/lifecycle.js";
+import { rewindSweeps } from "../sweeps/rewind.js";
+import { settleSweeps } from "../sweeps/settle.js";
+import { makeRoomForMissed, type Reread } from "./amendments.js";
+import type { Reading } from "./block-reader.js";
+
+/** Hashes are kept for this many blocks below the confirmed one. A deeper fork stops the worker. */
+const REMEMBERED_BLOCKS = 4_096;
+
+/** Enters what the chain did in the books. One lives for one write transaction. */
+export class Bookkeeper {
+  constructor(
+    private readonly db: Db,
+    private readonly wallet: Wallet,
+    private readonly log: Logger,
+  ) {}
+
+  /** Books the block after the scanned one, and moves the cursor. */
+  async advance(reading: Reading): Promise<void> {
+    const { header, traced, unread, sent } = reading;
+    const { number, hash } = header;
+    await this.db.insertInto("blocks").values({ number, hash }).execute();
+    await updateProgress(this.db, {
+      scanned_number: number,
+      scanned_hash: hash,
+      ...(traced && unread.length === 0 ? {} : { untraced_number: number }),
+    });
+    // Some chains' old blocks list one transaction twice, and only its receipt says which block counts.
+    const booked = await findEntries(this.db, [...reading.credits, ...reading.entries]);
+    const isNew = ({ id }: { id: string }): boolean => !booked.has(id);
+    const movements = {
+      credits: reading.credits.filter(isNew),
+      entries: reading.entries.filter(isNew),
+      sent,
+    };
+    await this.#post(header, movements);
+    await this.#coverOverdrafts(header, movements);
+    await this.#settle(header, movements);
+  }
+
+  /** Books what the books lack of a block that was scanned before. Returns how many entries that was. */
+  async amend(reading: Reread): Promise<number> {
+    const missed = { ...(await makeRoomForMissed(this.db, reading)), sent: reading.sent };
+    await this.#post(reading.header, missed);
+    await this.#settle(reading.header, missed);
+    const paid = new Set(
+      missed.entries.flatMap(({ kind, hash }) => (kind === "fee" || kind === "gas" ? [hash] : [])),
+    );
+    for (const sent of reading.sent.filter(({ hash }) => paid.has(hash))) await correctFee(this.db, sent);
+    return missed.credits.length + missed.entries.length;
+  }
+
+  /** Books less on the chain than in the books. It comes out of an open surplus first, and is else an outflow. */
+  async bookLack(block: BlockId, holding: Holding, lack: bigint): Promise<void> {
+    const { db } = this;
+    const surplus = await openSurplus(db, holding);
+    const amount = lack - min(lack, BigInt(surplus?.amount ?? 0));
+    if (surplus) await reduceSurplus(db, surplus, lack - amount);
+    if (amount === 0n) return;
+    const id = await nextInferredId(db, block, holding);
+    const { address, asset } = holding;
+    const outflow = { id, address, asset, amount, kind: "outflow", hash: null, inferred: true } as const;
+    await this.#post(block, { credits: [], entries: [outflow] });
+  }
+
+  /** Books more on the chain than in the books. What went missing earlier is back. The rest is a deposit, unless in `doubt`. */
+  async bookSurplus(
+    block: BlockId,
+    holding: Holding,
+    surplus: bigint,
+    doubt: SurplusReason | undefined,
+  ): Promise<void> {
+    const { db, log } = this;
+    const { address, asset } = holding;
+    const returned = await undoLacks(db, await lacksOf(db, holding), surplus);
+    if (returned > 0n) {
+      log.warn(
+        { address, asset, amount: returned.toString() },
+        "value that was missing is back, and is no deposit",
+      );
+      await reopenSweeps(db, holding);
+      await wakeSweeps(db, [address]);
+    }
+    const amount = surplus - returned;
+    if (amount === 0n) return;
+    if (!doubt) {
+      const credit = inferredCredit(await nextInferredId(db, block, holding), holding, amount);
+      return this.#post(block, { credits: [credit], entries: [] });
+    }
+    const opened = await holdSurplus(db, block, holding, amount, doubt);
+    if (opened) {
+      const facts = { surplus: opened.id, address, asset, amount: opened.amount, reason: doubt };
+      log.error(
+        facts,
+        "a balance is above the books, and waits for a person: see /v1/wallets/main/surpluses",
+      );
+    }
+  }
+
+  /** Deposits and sweeps up to this block succeed. Returns whether some deposits may be left for another write. */
+  async confirm(confirmedNumber: number): Promise<boolean> {
+    const { db, log } = this;
+    await updateProgress(db, { confirmed_number: confirmedNumber });
+    const deposits = await confirmDeposits(db, confirmedNumber);
+    const isCut = allowanceOf(db) === 0;
+    await enqueueConfirmed(db, deposits);
+    await revise(db, idsOf(deposits), "deposit.success");
+    for (const { id, address, asset, amount } of deposits)
+      log.info({ deposit: id, address, asset, amount }, "deposit confirmed");
+    for (const { id, hash } of await confirmSweeps(db, confirmedNumber))
+      log.info({ sweep: id, hash }, "sweep confirmed");
+    await db
+      .deleteFrom("blocks")
+      .where("number", "<", confirmedNumber - REMEMBERED_BLOCKS)
+      .execute();
+    return isCut;
+  }
+
+  /** Undoes every block after `ancestor`. */
+  async rewind(ancestor: BlockId, headNumber: number): Promise<void> {
+    const { db, log } = this;
+    const before = await readProgress(db);
+    await db.deleteFrom("blocks").where("number", ">=", ancestor.number).execute();
+    await db.insertInto("blocks").values({ number: ancestor.number, hash: ancestor.hash }).execute();
+    await updateProgress(db, {
+      scanned_number: ancestor.number,
+      scanned_hash: ancestor.hash,
+      confirmed_number: Math.min(before.confirmed_number, ancestor.number),
+      checked_number: Math.min(before.checked_number, ancestor.number),
+      head_number: headNumber,
+      head_changed_at: Date.now(),
+    });
+    await db
+      .updateTable("installation")
+      .set({ start_block: ancestor.number })
+      .where("start_block", ">", ancestor.number)
+      .execute();
+    await db
+      .updateTable("assets")
+      .set({ listed_block: ancestor.number })
+      .where("listed_block", ">", ancestor.number)
+      .execute();
+    await finishMoves(db);
+    const undone = await unpostAfter(db, ancestor.number);
+    await dropSurpluses(db, idsOf(undone.filter(({ kind }) => kind === "surplus")));
+    const lost = await failDepositsAfter(db, ancestor.number);
+    await rewindTransactions(db, ancestor.number, headNumber);
+    await rewindSweeps(db, ancestor.number, lost, undone);
+    log.warn(
+      { ancestor: ancestor.number, depth: before.scanned_number - ancestor.number, deposits: lost.length },
+      "reorg",
+    );
+    for (const { id, address, asset, amount, hash } of lost.filter(({ status }) => status === "SUCCESS")) {
+      log.error(
+        { deposit: id, address, asset, amount, hash },
+        "a reorg deeper than CONFIRMATIONS took a credited deposit",
+      );
+    }
+  }
+
+  async #post(block: BlockId, { credits, entries }: Omit<Movements, "sent">): Promise<void> {
+    await recordDeposits(this.db, block, credits, this.wallet.minDeposits);
+    await post(this.db, block.number, entries);
+    for (const { id, address, asset, amount, hash, source } of credits) {
+      this.log.info({ deposit: id, address, asset, amount: amount.toString(), hash, source }, "deposit seen");
+    }
+    for (const { address, asset, amount, hash } of entries.filter(({ kind }) => kind === "outflow")) {
+      this.log.error(
+        { address, asset, amount: amount.toString(), hash },
+        "value left an address by a transaction that is not ours",
+      );
+    }
+  }
+
+  /** What left an address had arrived there, even if no block showed it. */
+  async #coverOverdrafts(block: BlockId, { credits, entries }: Movements): Promise<void> {
+    if (entries.length === 0) return;
+    for (const { holding, amount } of await overdraftsBy(this.db, [...credits, ...entries])) {
+      if (this.wallet.listed.has(holding.asset))
+        await this.bookSurplus(
+          block,
+          holding,
+          amount,
+          await this.#doubtAboutOverdraft(block, holding, amount, entries),
+        );
+    }
+  }
+
+  /** It may be the money of a sweep that was only guessed. Tokens may also have grown, or be another asset's under a second name. */
+  async #doubtAboutOverdraft(
+    block: BlockId,
+    holding: Holding,
+    amount: bigint,
+    entries: readonly Entry[],
+  ): Promise<SurplusReason | undefined> {
+    const { address, asset } = holding;
+    if (await doubtedSweep(this.db, holding, amount)) return "sweep_in_doubt";
+    if (asset === NATIVE) return undefined;
+    const hashes = new Set(
+      entries.filter((entry) => holdingKey(entry) === holdingKey(holding)).map(({ hash }) => hash),
+    );
+    const isEcho = entries.some(
+      (other) =>
+        other.address === address &&
+        other.asset !== asset &&
+        hashes.has(other.hash) &&
+        lookAlike(other.amount, amount),
+    );
+    if (isEcho) return "shared_balance";
+    // What a recovery infers gets no event, and is listed for a person in any case.
+    if ((await readInstallation(this.db)).hold === "recovering") return undefined;
+    // A flush may name a token's second address, while the payment is in a late log of its first.
+    if (this.wallet.tokens.size > 1) return "origin_unknown";
+    return (await hasEntries(this.db, address, [asset], [0, block.number - 1]))
+      ? "origin_unknown"
+      : undefined;
+  }
+
+  async #settle(block: BlockId, { credits, entries, sent }: Movements): Promise<void> {
+    await settleSweeps(this.db, block.number, [...credits, ...entries], sent);
+    if (entries.length > 0)
+      await wakeSweeps(
+        this.db,
+        entries.map(({ address }) => address),
+      );
+  }
+}

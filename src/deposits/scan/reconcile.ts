@@ -1,0 +1,294 @@
+import { type BalanceSheet, getBalances } from "../../core/chain/balances.js";
+import { type BlockId, getHeader } from "../../core/chain/blocks.js";
+import { BadAnswer, undefinedIfWithheld } from "../../core/chain/errors.js";
+import { NODE_CONCURRENCY } from "../../core/chain/node.js";
+import { lookAlike, shareBalance } from "../../core/chain/shared-balances.js";
+import { getBalance } from "../../core/chain/state.js";
+import { chunks, groupBy, mapLimited } from "../../core/collections.js";
+import { readInstallation, readProgress } from "../../core/installation/state.js";
+import { type Address, min, NATIVE, sum } from "../../core/primitives.js";
+import type { Db } from "../../core/store/schema.js";
+import { allowanceOf } from "../credits/allowance.js";
+import { type Unverified, unverifiedDeposits, verifyDeposits } from "../credits/lifecycle.js";
+import { openSurplus, type SurplusReason } from "../credits/surpluses.js";
+import { doubtedSweep, lacksOf, totalOf } from "../ledger/inferred.js";
+import { type Holding, hasEntries, holdingKey, readBalancesAt } from "../ledger/journal.js";
+import { lessShortfall } from "../ledger/shortfall.js";
+import { readWatched, type Watched } from "./block-reader.js";
+import { findOrigin, logsShowPayment, type Origin } from "./origins.js";
+import type { Scanner, ScannerParts } from "./scanner.js";
+
+/** Each search takes a dozen calls or so, and a token may hide or change all its balances at once. */
+const SEARCHES_PER_CHECK = 10;
+
+/** The rest of the check has been booked. */
+export class DisputedBalance extends BadAnswer {}
+
+/** By holding: a difference that was seen in balances of an unknown block, between `from` and `head`. */
+export type Sightings = Map<
+  string,
+  { readonly amount: bigint; readonly from: number; readonly head: number }
+>;
+
+interface Finding {
+  readonly holding: Holding;
+  readonly balance: bigint;
+  readonly difference: bigint;
+  /** The holding's unverified deposits, with what each really brought. */
+  readonly verified: (Unverified & { gained: bigint })[];
+  /** What those leave of the difference. */
+  readonly unexplained: bigint;
+}
+
+interface Booking {
+  readonly holding: Holding;
+  readonly block: BlockId;
+  /** Negative for a lack. */
+  readonly amount: bigint;
+  readonly doubt?: SurplusReason | undefined;
+}
+
+/** Compares some addresses' balances at a scanned block with the books, and books each difference for what it is. */
+export async function reconcile(
+  scanner: Scanner,
+  sightings: Sightings,
+  addresses: readonly Address[],
+  block: BlockId,
+): Promise<void> {
+  const { db, node, settings } = scanner.parts;
+  const wallet = await readWatched(db, settings);
+  const onChain = await getBalances(node, addresses, [...wallet.listed], block);
+  await new Reconciliation(scanner, sightings, wallet, block, onChain).run(addresses);
+}
+
+class Reconciliation {
+  readonly #parts: ScannerParts;
+  /** By holding. Undefined where a search found nothing. */
+  readonly #origins = new Map<string, Origin | undefined>();
+  #isRecovering = false;
+
+  constructor(
+    private readonly scanner: Scanner,
+    private readonly sightings: Sightings,
+    private readonly wallet: Watched,
+    private readonly block: BlockId,
+    private readonly onChain: BalanceSheet,
+  ) {
+    this.#parts = scanner.parts;
+  }
+
+  async run(addresses: readonly Address[]): Promise<void> {
+    const { db, node } = this.#parts;
+    let findings = await this.#compare(addresses);
+    if (findings.length === 0) return;
+    this.#isRecovering = (await readInstallation(db)).hold === "recovering";
+
+    // No block backs what is booked here, so one wrong answer must not be enough.
+    const disputed = new Set<string>();
+    await mapLimited(findings, NODE_CONCURRENCY, async ({ holding, balance, difference }) => {
+      if (
+        difference !== 0n &&
+        (await getBalance(node, holding.address, holding.asset, this.block)) !== balance
+      )
+        disputed.add(holdingKey(holding));
+    });
+    // A node that ignores hashes answers from the block of that number, which a reorg may just have replaced.
+    if ((await getHeader(node, this.block.number)).hash !== this.block.hash)
+      throw new BadAnswer(`the node's block ${this.block.number} is on another fork`);
+    const isAgreed = ({ holding }: Finding): boolean => !disputed.has(holdingKey(holding));
+    findings = findings.filter(isAgreed);
+    if (!this.onChain.isPinned && !this.#isRecovering) findings = await this.#lasting(findings);
+
+    if (await this.#readOriginsAgain(findings)) {
+      const agreed = new Set(findings.map(({ holding }) => holdingKey(holding)));
+      findings = (await this.#compare(addresses)).filter(({ holding }) => agreed.has(holdingKey(holding)));
+    }
+    const bookings = await mapLimited(findings, NODE_CONCURRENCY, (finding) => this.#judge(finding));
+    await this.#book(
+      findings.flatMap(({ verified }) => verified),
+      bookings.flat(),
+    );
+    if (disputed.size > 0) throw new DisputedBalance("two answers about one balance differ");
+  }
+
+  async #compare(addresses: readonly Address[]): Promise<Finding[]> {
+    const { db } = this.#parts;
+    const booked = await readBalancesAt(db, addresses, this.block.number);
+    const doubts = groupBy(await unverifiedDeposits(db, addresses, this.block.number), holdingKey);
+    const assets = [...this.wallet.listed];
+    const findings: Finding[] = [];
+    for (const holding of addresses.flatMap((address) => assets.map((asset) => ({ address, asset })))) {
+      const balance = this.onChain(holding.address, holding.asset);
+      const { amount, inferredLater } = booked(holding);
+      const doubtful: Unverified[] = doubts.get(holdingKey(holding)) ?? [];
+      if (balance === undefined || inferredLater || (balance === amount && doubtful.length === 0)) continue;
+      const difference = balance - amount;
+      // Money that a sweep may have left behind does not vouch for a deposit.
+      const unswept = (difference > 0n && (await doubtedSweep(db, holding, difference))) || 0n;
+      const gained = lessShortfall(
+        holding.asset,
+        doubtful.map((each) => BigInt(each.amount)),
+        unswept - difference,
+      );
+      const verified = doubtful.map((deposit, position) => ({ ...deposit, gained: gained[position] ?? 0n }));
+      const unexplained = difference + totalOf(doubtful) - sum(gained);
+      findings.push({ holding, balance, difference, verified, unexplained });
+    }
+    return findings;
+  }
+
+  /**
+   * Balances that do not show their block may be of any block up to the node's head. So a difference counts
+   * only once the scan has passed that head, and has found nothing more for the holding.
+   */
+  async #lasting(findings: readonly Finding[]): Promise<Finding[]> {
+    const { db, node } = this.#parts;
+    const { sightings } = this;
+    const head = (await getHeader(node, "latest")).number;
+    const { scanned_number } = await readProgress(db);
+    const lasting: Finding[] = [];
+    for (const finding of findings) {
+      const { holding, unexplained } = finding;
+      const earlier = sightings.get(holdingKey(holding));
+      const sighting =
+        earlier?.amount === unexplained ? earlier : { amount: unexplained, from: this.block.number, head };
+      sightings.delete(holdingKey(holding));
+      if (unexplained === 0n) lasting.push(finding);
+      else if (await hasEntries(db, holding.address, [holding.asset], [sighting.from + 1, scanned_number]))
+        continue;
+      else if (sighting.head <= scanned_number) lasting.push(finding);
+      else sightings.set(holdingKey(holding), sighting);
+    }
+    return lasting;
+  }
+
+  /** A receipt that was late, missing or wrong may be whole by now. Returns whether that changed the books. */
+  async #readOriginsAgain(findings: readonly Finding[]): Promise<boolean> {
+    const searched: Holding[] = [];
+    let isAmended = false;
+    for (const finding of this.#isRecovering ? [] : findings) {
+      if (searched.length === SEARCHES_PER_CHECK) break;
+      if (!(await this.#needsOrigin(finding))) continue;
+      const { holding, unexplained } = finding;
+      const origin = await findOrigin(this.#parts, holding, this.block);
+      searched.push(holding);
+      this.#origins.set(holdingKey(holding), origin);
+      const number =
+        origin?.block.number ??
+        (unexplained < 0n ? await lastFailedSweepBlock(this.#parts.db, holding) : undefined);
+      if (number === undefined || origin?.predatesBooks) continue;
+      if (await this.scanner.rescan(number, number).catch(undefinedIfWithheld)) isAmended = true;
+    }
+    // A block that was read for one holding may have changed the books of any other.
+    for (const holding of isAmended ? searched : [])
+      this.#origins.set(holdingKey(holding), await findOrigin(this.#parts, holding, this.block));
+    return isAmended;
+  }
+
+  /** Coin grows only by payments, so a surplus of it needs no search. Nor does what an earlier finding accounts for. */
+  async #needsOrigin({ holding, unexplained }: Finding): Promise<boolean> {
+    const { db } = this.#parts;
+    if (unexplained === 0n || (unexplained > 0n && holding.asset === NATIVE)) return false;
+    const surplus = await openSurplus(db, holding);
+    if (unexplained < 0n) return -unexplained > BigInt(surplus?.amount ?? 0);
+    return !surplus && unexplained > totalOf(await lacksOf(db, holding));
+  }
+
+  /** Nothing, where it has to wait for a later check. */
+  async #judge({ holding, balance, unexplained: amount }: Finding): Promise<Booking[]> {
+    const { db } = this.#parts;
+    const { address, asset } = holding;
+    const booking = { holding, block: this.block, amount };
+    if (amount === 0n) return [];
+    const lacking = amount > 0n ? totalOf(await lacksOf(db, holding)) : 0n;
+    if (amount <= lacking) return [booking];
+
+    const open = await openSurplus(db, holding);
+    if (open && (asset !== NATIVE || open.reason === "shared_balance"))
+      return [{ ...booking, doubt: open.reason as SurplusReason }];
+    if (await this.#mayBeShared(holding)) return [{ ...booking, doubt: "shared_balance" }];
+    if (await doubtedSweep(db, holding, amount - lacking)) return [{ ...booking, doubt: "sweep_in_doubt" }];
+    if (asset === NATIVE) {
+      const isSweep = await isAmountOfSweep(db, address, amount - lacking);
+      return [{ ...booking, doubt: isSweep ? "sweep_in_doubt" : undefined }];
+    }
+    // What a recovery infers gets no event, and is listed for a person in any case.
+    if (this.#isRecovering) return [booking];
+
+    // A rescan has shown more leaving than ever came, as when a flush names another token's second address.
+    if (amount > balance) return [{ ...booking, doubt: "origin_unknown" }];
+
+    const origin = this.#origins.get(holdingKey(holding));
+    const isFirst = !(await hasEntries(db, address, [asset], [0, this.block.number]));
+    if (!origin || origin.difference <= 0n) {
+      if (isFirst) return [booking];
+      return this.#origins.has(holdingKey(holding)) ? [{ ...booking, doubt: "origin_unknown" }] : [];
+    }
+    const isPayment =
+      origin.predatesBooks ||
+      // While a balance is hidden, the address only seems empty.
+      (origin.wasEmpty && lacking === 0n) ||
+      (await logsShowPayment(this.#parts, holding, origin).catch(undefinedIfWithheld));
+    if (!isPayment) return [{ ...booking, doubt: isPayment === false ? "no_transfer" : "origin_unknown" }];
+    // Only what that block brought. The next check looks into the rest.
+    return [{ holding, block: origin.block, amount: min(amount, origin.difference) }];
+  }
+
+  async #mayBeShared({ address, asset }: Holding): Promise<boolean> {
+    const balance = this.onChain(address, asset) ?? 0n;
+    for (const other of this.wallet.listed) {
+      if (other === asset || !lookAlike(balance, this.onChain(address, other) ?? 0n)) continue;
+      if ((await shareBalance(this.#parts.node, asset, other, [address, ...this.wallet.pools])) !== false)
+        return true;
+    }
+    return false;
+  }
+
+  async #book(verified: Finding["verified"], bookings: readonly Booking[]): Promise<void> {
+    const { scanner, wallet } = this;
+    // Stopping halfway does no harm: those that are left bear what is left of the difference.
+    for (const page of chunks(verified, allowanceOf(this.#parts.db)))
+      await this.#parts.write((db) => verifyDeposits(db, page));
+    await scanner.bookAndConfirm(wallet, async (books) => {
+      for (const { holding, block, amount, doubt } of bookings)
+        await (amount < 0n
+          ? books.bookLack(block, holding, -amount)
+          : books.bookSurplus(block, holding, amount, doubt));
+    });
+  }
+}
+
+/** Where the last sweep was mined that seemed to move nothing. */
+async function lastFailedSweepBlock(db: Db, { address, asset }: Holding): Promise<number | undefined> {
+  const last = await db
+    .selectFrom("sweeps")
+    .innerJoin("transactions", "transactions.seq", "sweeps.transaction_id")
+    .select("mined_block")
+    .where("address", "=", address)
+    .where("status", "=", "FAILED")
+    .where("reason", "=", "reverted")
+    .where("asset", "=", asset)
+    .orderBy("sweeps.seq", "desc")
+    .limit(1)
+    .executeTakeFirst();
+  return last?.mined_block ?? undefined;
+}
+
+/** A key's sweep of coin is a deposit less a fee, which no payment equals by chance. */
+async function isAmountOfSweep(db: Db, address: Address, amount: bigint): Promise<boolean> {
+  const sweep = await db
+    .selectFrom("sweeps")
+    .select("id")
+    .where("address", "=", address)
+    .where("block_number", "is not", null)
+    .where("amount", "=", amount.toString())
+    .whereRef("gross", "!=", "amount")
+    .where((eb) =>
+      eb.exists(
+        eb.selectFrom("addresses").select("seq").where("address", "=", address).where("kind", "=", "key"),
+      ),
+    )
+    .limit(1)
+    .executeTakeFirst();
+  return sweep !== undefined;
+}

@@ -1,0 +1,207 @@
+import { Type } from "typebox";
+import {
+  AddressText,
+  Amount,
+  HashText,
+  Metadata,
+  Nullable,
+  OneOf,
+  RawAmount,
+  Reference,
+  SignatureText,
+  Time,
+} from "../../core/api/fields.js";
+import { SCOPES } from "../../core/auth/key-terms.js";
+
+export const AddressKind = OneOf(["key", "forwarder"]);
+export const DepositStatus = OneOf(
+  ["PENDING", "SUCCESS", "FAILED"],
+  "Credit it exactly while it is `SUCCESS`.",
+);
+export const SweepStatus = OneOf(["WAITING", "PENDING", "SUCCESS", "FAILED"]);
+
+const Confirmations = Type.Integer({ description: "The block that includes it is the first." });
+const Reason = Nullable(Type.String({ description: "Why the sweep waits, is not being mined, or failed." }));
+const LABELLED = { reference: Nullable(Reference), metadata: Metadata };
+
+export const Asset = Type.Object(
+  {
+    address: Nullable(Type.String({ description: "The token's address, or null for the native coin." })),
+    symbol: Type.String(),
+    decimals: Type.Integer(),
+  },
+  { title: "Asset" },
+);
+
+const AMOUNT = { asset: Asset, amount: Amount, amountRaw: RawAmount };
+
+export const Wallet = Type.Object(
+  {
+    id: Type.Literal("main"),
+    chainId: Type.Integer(),
+    pool: AddressText,
+    xpub: Type.String({ description: "The account xpub, which derives every deposit address." }),
+    signer: Nullable(AddressText),
+    gasTank: Type.Object({ address: Nullable(AddressText), balance: Nullable(RawAmount) }),
+    assets: Type.Array(Asset),
+    head: Type.Integer({ description: "The node's latest block." }),
+    scanned: Type.Integer({ description: "The latest block that is booked." }),
+  },
+  { title: "Wallet" },
+);
+
+export const DepositAddress = Type.Object(
+  {
+    address: AddressText,
+    path: Type.String({ description: "The HD path of its key." }),
+    kind: AddressKind,
+    ...LABELLED,
+    balances: Type.Array(Type.Object(AMOUNT), { description: "Unconfirmed deposits are included." }),
+    paymentUri: Type.String({ description: "EIP-681." }),
+    createdAt: Time,
+  },
+  { title: "Address" },
+);
+
+export const Deposit = Type.Object(
+  {
+    id: Type.String(),
+    revision: Type.Integer({ description: "Rises with each change of state." }),
+    type: Type.Literal("DEPOSIT"),
+    status: DepositStatus,
+    chainId: Type.Integer(),
+    hash: Nullable(HashText),
+    blockNumber: Type.Integer(),
+    blockHash: HashText,
+    confirmations: Confirmations,
+    senderAddress: Nullable(AddressText),
+    recipientAddress: AddressText,
+    ...LABELLED,
+    ...AMOUNT,
+    source: OneOf(["transaction", "internal", "token", "withdrawal", "balance"]),
+    sweep: Nullable(
+      Type.Object(
+        {
+          id: Type.String(),
+          status: SweepStatus,
+          hash: Nullable(HashText),
+          confirmations: Confirmations,
+          reason: Reason,
+        },
+        { description: "Null until the deposit is confirmed." },
+      ),
+    ),
+    createdAt: Time,
+  },
+  { title: "Deposit" },
+);
+
+export const Sweep = Type.Object(
+  {
+    id: Type.String(),
+    address: AddressText,
+    ...AMOUNT,
+    status: SweepStatus,
+    reason: Reason,
+    detail: Nullable(
+      Type.String({
+        description: "More about the reason, such as the node's last refusal. Not for parsing.",
+      }),
+    ),
+    hash: Nullable(HashText),
+    confirmations: Confirmations,
+    feeRaw: Nullable(RawAmount),
+    depositIds: Type.Array(Type.String()),
+    attempts: Type.Array(Type.Object({ hash: HashText, nonce: Type.Integer(), createdAt: Time })),
+    createdAt: Time,
+  },
+  { title: "Sweep" },
+);
+
+export const SurplusStatus = OneOf(
+  ["OPEN", "CREDITED", "DISMISSED", "GONE"],
+  "`OPEN` waits for a person. `GONE` has left again, or has turned out to be a deposit.",
+);
+
+export const Surplus = Type.Object(
+  {
+    id: Type.String(),
+    address: AddressText,
+    reference: Nullable(Reference),
+    ...AMOUNT,
+    status: SurplusStatus,
+    reason: Type.String({ description: "Why it was not credited." }),
+    detail: Type.String({ description: "What the reason means, and what to do." }),
+    blockNumber: Type.Integer({ description: "Where it was last seen to grow." }),
+    depositId: Nullable(Type.String()),
+    createdAt: Time,
+  },
+  { title: "Surplus" },
+);
+
+export const Rescan = Type.Object(
+  {
+    id: Type.String(),
+    status: OneOf(
+      ["PENDING", "SUCCESS", "FAILED", "CANCELLED"],
+      "`FAILED` where some block could not be read.",
+    ),
+    hash: Nullable(HashText),
+    fromBlock: Nullable(Type.Integer()),
+    toBlock: Nullable(Type.Integer()),
+    nextBlock: Nullable(Type.Integer({ description: "Where it goes on. Null once it has ended." })),
+    booked: Type.Integer({ description: "How many deposits, sweeps and fees the books lacked." }),
+    unreadBlocks: Type.Integer({ description: "How many blocks it had to pass over." }),
+    detail: Nullable(Type.String({ description: "Why it waits, or why it failed." })),
+    createdAt: Time,
+    endedAt: Nullable(Time),
+  },
+  { title: "Rescan" },
+);
+
+export const Signing = Type.Object(
+  {
+    id: Type.String(),
+    type: Type.Literal("SIGNED"),
+    status: Type.Literal("SUCCESS"),
+    hash: SignatureText,
+    senderAddress: AddressText,
+    recipientAddress: AddressText,
+    signedTransaction: Type.Object({ r: HashText, s: HashText, v: Type.Integer(), signature: SignatureText }),
+    ...LABELLED,
+    confirmed: Type.Literal(true),
+    createdAt: Time,
+  },
+  { title: "Signing" },
+);
+
+export const Scopes = Type.Array(OneOf(SCOPES), {
+  minItems: 1,
+  uniqueItems: true,
+  description: "None implies another.",
+});
+
+export const AllowedIps = Type.Array(Type.String({ maxLength: 64 }), {
+  maxItems: 100,
+  description: "Client addresses and CIDR ranges. An empty list allows every client.",
+});
+
+const API_KEY = {
+  id: Type.String(),
+  name: Type.String(),
+  scopes: Scopes,
+  allowedIps: AllowedIps,
+  createdAt: Time,
+};
+
+export const ApiKey = Type.Object(API_KEY, { title: "ApiKey" });
+
+export const IssuedApiKey = Type.Object(
+  { ...API_KEY, key: Type.String(), hmacSecret: Type.String() },
+  { title: "IssuedApiKey", description: "`key` and `hmacSecret` are never shown again." },
+);
+
+export const Token = Type.Object(
+  { token: Type.String(), expiresAt: Time, scopes: Scopes },
+  { title: "Token" },
+);

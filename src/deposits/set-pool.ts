@@ -1,0 +1,65 @@
+import { checksummed } from "../core/eip55.js";
+import { SettingsError } from "../core/errors.js";
+import { readAssets } from "../core/installation/assets.js";
+import { checkIdentity, type Identity, recordOwnKeys } from "../core/installation/identity.js";
+import { readInstallation } from "../core/installation/state.js";
+import type { Address } from "../core/primitives.js";
+import { openTransactions } from "../core/sender/transactions.js";
+import type { Db } from "../core/store/schema.js";
+import type { Write } from "../core/store/store.js";
+import { findAddress } from "./addresses/lookup.js";
+import { wakeSweeps } from "./sweeps/lifecycle.js";
+
+export interface PoolChange {
+  readonly pool: Address;
+  readonly previous: Address;
+}
+
+async function whyNoPool(db: Db, pool: Address): Promise<string | undefined> {
+  if (await findAddress(db, pool))
+    return "is a deposit address, and someone may have a claim to what it receives";
+  if (pool === (await readInstallation(db)).gas_tank) return "is the gas tank, which the service spends from";
+  if ((await readAssets(db)).some(({ asset }) => asset === pool)) return "is a token's contract";
+  return undefined;
+}
+
+/** Adds to the pools that money may rightly have gone to. Call in a write transaction. */
+export async function recordPool(db: Db, pool: Address): Promise<void> {
+  const why = await whyNoPool(db, pool);
+  if (why) throw new SettingsError([`${checksummed(pool)} cannot be a pool: it ${why}.`]);
+  await db
+    .insertInto("pools")
+    .values({ address: pool, created_at: Date.now() })
+    .onConflict((conflict) => conflict.doNothing())
+    .execute();
+}
+
+async function refuseWhileSweeping(db: Db): Promise<void> {
+  const pending = await db.selectFrom("sweeps").select("id").where("status", "=", "PENDING").execute();
+  const open = await openTransactions(db);
+  if (pending.length + open.length === 0) return;
+  throw new Error(
+    `The pool stays as it is while sweeps are under way (pending sweeps: ${pending.length}, unmined transactions: ${open.length}). ` +
+      "Serve with AUTO_SWEEP=false until they are confirmed, then try again.",
+  );
+}
+
+/** `POOL_ADDRESS` may still be the old pool, or the new one already. */
+export function setPool(write: Write, identity: Identity, pool: Address): Promise<PoolChange> {
+  return write(async (db) => {
+    const recorded = await readInstallation(db);
+    checkIdentity(recorded, { ...identity, settings: { ...identity.settings, pool: recorded.pool } });
+    if (pool !== recorded.pool) {
+      if (recorded.hold)
+        throw new Error(
+          "This database may not know every address in use. Run `deposit-proxy recover` first.",
+        );
+      await recordOwnKeys(db, identity);
+      await recordPool(db, pool);
+      await refuseWhileSweeping(db);
+      await db.updateTable("installation").set({ pool }).execute();
+      await wakeSweeps(db);
+    }
+    return { pool: checksummed(pool), previous: checksummed(recorded.pool) };
+  });
+}

@@ -1,0 +1,94 @@
+import { getBalances } from "../../core/chain/balances.js";
+import type { BlockId } from "../../core/chain/blocks.js";
+import { NODE_CONCURRENCY, type Node } from "../../core/chain/node.js";
+import { getNonce } from "../../core/chain/state.js";
+import { mapLimited } from "../../core/collections.js";
+import type { KeptAnswers } from "../../core/installation/kept-answers.js";
+import type { Keyring } from "../../core/keys/keyring.js";
+import { MAX_INDEX } from "../../core/keys/paths.js";
+import type { Address, Asset } from "../../core/primitives.js";
+import {
+  type SearchOrder,
+  type SearchParts,
+  type SearchResult,
+  searchFlushes,
+} from "../../experimental/flush-search.js";
+import { forwarderAddress } from "../../experimental/forwarder-address.js";
+import type { AddressRow } from "../tables.js";
+import { nonEmptyAccounts } from "./empty-accounts.js";
+
+const INDEXES_CHECKED = 100;
+
+/** How many questions a search of the chain's whole past may ask before it gives up. */
+export const FULL_SEARCH = 1_000;
+
+export type Derived = Pick<AddressRow, "address" | "hd_index" | "kind" | "pool">;
+
+/** Every address that could have been handed out at an index: none where its key is a pool or the signer. */
+export function addressesAt(
+  { keyring, pools }: { keyring: Keyring; pools: readonly Address[] },
+  signer: Address | null,
+  index: number,
+): Derived[] {
+  const key = keyring.addressAt(index);
+  if (key === signer || pools.includes(key)) return [];
+  const all: Derived[] = [{ address: key, hd_index: index, kind: "key", pool: null }];
+  for (const pool of pools)
+    all.push({ address: forwarderAddress(pool, key), hd_index: index, kind: "forwarder", pool });
+  return all.filter(({ address }) => !pools.includes(address));
+}
+
+/** Every address of the next indexes, from `first` on. */
+export function nextAddresses(
+  wallet: { keyring: Keyring; pools: readonly Address[] },
+  signer: Address | null,
+  first: number,
+): Derived[] {
+  const length = Math.min(INDEXES_CHECKED, MAX_INDEX + 1 - first);
+  return Array.from({ length }, (_, offset) => addressesAt(wallet, signer, first + offset)).flat();
+}
+
+/** Those with a nonce or a balance. */
+export async function usedAddresses(
+  { node, kept, assets }: { node: Node; kept: KeptAnswers; assets: readonly Asset[] },
+  candidates: readonly Derived[],
+  at: BlockId,
+): Promise<Derived[]> {
+  const addresses = candidates.map(({ address }) => address);
+  // Balances first: what is swept between two tries then shows in a nonce, or as a flush.
+  const balances = await kept.once(`balances from ${addresses[0]}`, () =>
+    getBalances(node, addresses, assets, at),
+  );
+  const funded = new Set(addresses.filter((address) => assets.some((asset) => balances(address, asset))));
+  const suspects =
+    (await kept.once(`accounts from ${addresses[0]}`, () => nonEmptyAccounts(node, addresses, at))) ??
+    candidates.filter(({ kind }) => kind === "key").map(({ address }) => address);
+  const unfunded = suspects.filter((address) => !funded.has(address));
+  const nonces = await mapLimited(unfunded, NODE_CONCURRENCY, (address) =>
+    kept.once(`nonce of ${address}`, () => getNonce(node, address, at)),
+  );
+  return candidates.filter(({ address }) => funded.has(address) || nonces[unfunded.indexOf(address)]);
+}
+
+/** The forwarders that have been flushed, which have neither. Where there are several, it may find only some. */
+export async function flushedAddresses(
+  parts: SearchParts,
+  candidates: readonly Derived[],
+  order: Omit<SearchOrder, "pool" | "forwarders">,
+): Promise<SearchResult & { readonly flushed: Derived[] }> {
+  const results: SearchResult[] = [];
+  for (const pool of new Set(candidates.flatMap((candidate) => candidate.pool ?? []))) {
+    const forwarders = candidates
+      .filter((candidate) => candidate.pool === pool)
+      .map(({ address }) => address);
+    results.push(await searchFlushes(parts, { ...order, pool, forwarders }));
+  }
+  const flushes = results.flatMap((result) => result.flushes);
+  const met = new Set(flushes.map(({ forwarder }) => forwarder));
+  return {
+    flushes,
+    flushed: candidates.filter(({ address }) => met.has(address)),
+    olderInDoubt: results.some((result) => result.olderInDoubt),
+    newerInDoubt: results.some((result) => result.newerInDoubt),
+  };
+}

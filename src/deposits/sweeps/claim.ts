@@ -1,0 +1,111 @@
+import { type Hex, sum } from "../../core/primitives.js";
+import { unindexed } from "../../core/store/filters.js";
+import type { Db } from "../../core/store/schema.js";
+import { idsOf } from "../credits/lifecycle.js";
+import { revise } from "../credits/revise.js";
+import type { Holding } from "../ledger/journal.js";
+import type { DepositRow } from "../tables.js";
+import { finishMoves } from "./follow-ups.js";
+import { failSweep, handOver, updateSweep } from "./lifecycle.js";
+import { attach, detach, hasDeposits, insertSweep, unminedSweeps } from "./rows.js";
+import type { SweepRow } from "./tables.js";
+
+/** What one transaction took from one address to the pool. */
+export interface Arrival extends Holding {
+  readonly hash: Hex;
+  readonly amount: bigint;
+  /** With the fee, where that came out of the same asset. */
+  readonly gross: bigint;
+  /** The ids of the deposits that came later in its block. */
+  readonly later: ReadonlySet<string>;
+}
+
+interface Terms {
+  readonly blockNumber: number;
+  /** What its sweep's row becomes. */
+  readonly mined: Partial<SweepRow>;
+  /** The sweep that it was signed for. */
+  readonly own: SweepRow | undefined;
+  readonly isKey: boolean;
+  /** What the address still holds of its deposits. */
+  readonly left: bigint;
+}
+
+const COLUMNS = ["id", "seq", "asset", "amount", "status", "hash", "block_number", "sweep_id"] as const;
+type Candidate = Pick<DepositRow, (typeof COLUMNS)[number]>;
+
+/** Those in no sweep, and those of the given ones. Newest first. */
+async function candidates(
+  db: Db,
+  arrival: Arrival,
+  blockNumber: number,
+  sweeps: readonly SweepRow[],
+): Promise<Candidate[]> {
+  const deposits = db.selectFrom("deposits").select(COLUMNS);
+  const inNoSweep = await deposits
+    .where("sweep_id", "is", null)
+    .where("address", "=", arrival.address)
+    .execute();
+  return [...inNoSweep, ...(await deposits.where("sweep_id", "in", idsOf(sweeps)).execute())]
+    .filter(
+      ({ asset, status, block_number }) =>
+        asset === arrival.asset && status !== "FAILED" && block_number <= blockNumber,
+    )
+    .sort((a, b) => b.block_number - a.block_number || b.seq - a.seq);
+}
+
+/**
+ * A flush takes all that came before it. Where order does not tell, the oldest deposits leave first, so
+ * what is left belongs to the newest.
+ */
+function movedBy(arrival: Arrival, unmoved: readonly Candidate[], { left, isKey }: Terms): Candidate[] {
+  const later = unmoved.filter(({ id }) => arrival.later.has(id));
+  let rest = left - sum(later.map(({ amount }) => BigInt(amount)));
+  return unmoved
+    .filter(({ id }) => !arrival.later.has(id))
+    .filter((deposit) => {
+      const moved = rest <= 0n || (!isKey && deposit.hash !== arrival.hash);
+      rest -= BigInt(deposit.amount);
+      return moved;
+    });
+}
+
+/** Whether the arrival is known to have moved all of a sweep's deposits, without a look at each. */
+async function tookAll(db: Db, sweep: SweepRow, { blockNumber, isKey, left }: Terms): Promise<boolean> {
+  if (isKey && left > 0n) return false;
+  const newer = await db
+    .selectFrom("deposits")
+    .select("id")
+    .where("block_number", ">=", blockNumber)
+    .where((eb) => unindexed(eb("sweep_id", "=", sweep.id)))
+    .limit(1)
+    .execute();
+  return newer.length === 0 && (await hasDeposits(db, sweep));
+}
+
+/** Hands the deposits that an arrival moved to its sweep, and ends the sweeps that were counting on them. */
+export async function claim(db: Db, arrival: Arrival, terms: Terms): Promise<void> {
+  const { blockNumber, mined, own } = terms;
+  await finishMoves(db, arrival.address);
+  const others = await unminedSweeps(db, arrival);
+  const emptied = new Set<SweepRow>();
+  for (const other of others) if (await tookAll(db, other, terms)) emptied.add(other);
+  const inDoubt = others.filter((other) => !emptied.has(other));
+  const moved = movedBy(arrival, await candidates(db, arrival, blockNumber, inDoubt), terms);
+
+  const interrupted: SweepRow[] = [];
+  for (const other of inDoubt) {
+    const taken = moved.filter((deposit) => deposit.sweep_id === other.id);
+    if (taken.length === 0) continue;
+    await detach(db, other, taken);
+    if (!(await hasDeposits(db, other))) emptied.add(other);
+    else if (other.status === "PENDING") interrupted.push(other);
+  }
+  const sweep =
+    own ?? [...emptied].find(({ status }) => status === "WAITING") ?? (await insertSweep(db, arrival));
+  if (!own) await updateSweep(db, sweep, { ...mined, gross: arrival.gross.toString() });
+  await attach(db, sweep, moved);
+  await revise(db, idsOf(moved));
+  for (const other of emptied) if (other !== sweep) await handOver(db, other, sweep);
+  for (const other of interrupted) await failSweep(db, other, "superseded");
+}

@@ -1,0 +1,166 @@
+import { PLAIN_TRANSFER_GAS } from "../../core/chain/gas.js";
+import type { Price } from "../../core/chain/prices.js";
+import { getNonce } from "../../core/chain/state.js";
+import { encodeTransfer, wouldTransfer } from "../../core/chain/tokens.js";
+import { type Address, NATIVE } from "../../core/primitives.js";
+import { quote } from "../../core/sender/quotes.js";
+import { mostFeeOf, type Signed } from "../../core/sender/sender.js";
+import { type OpenTransaction, priceToBeat } from "../../core/sender/transactions.js";
+import { hasOutflow } from "../ledger/journal.js";
+import type { GasTank } from "./gas-tank.js";
+import { bid, ceilingFor, feeBudget, priceLimit, tooDear } from "./policy.js";
+import type { WaitingReason } from "./reasons.js";
+import { type Change, type Job, launch, type Round, wait } from "./round.js";
+
+// The only place where a deposit key signs a transaction. Each one pays `round.pool`.
+
+/** The address needs this much more gas before it can send. */
+interface GasNeed {
+  readonly topUpWei: bigint;
+}
+
+type Drafted = Signed | GasNeed | WaitingReason;
+
+async function placeInLine(
+  round: Round,
+  job: Job,
+  repricing: OpenTransaction | undefined,
+): Promise<{ nonce: number; replaces: Price | undefined }> {
+  const nonce = repricing?.nonce ?? (await round.sender.unusedNonce(job.address, round.head));
+  return { nonce, replaces: await priceToBeat(round.db, job.address, nonce) };
+}
+
+async function draftCoin(
+  round: Round,
+  job: Job,
+  gross: bigint,
+  repricing?: OpenTransaction,
+): Promise<Drafted> {
+  const { pool } = round;
+  // Dust may wait for ever, and should not cost a call for every block of that.
+  const least = { gas: PLAIN_TRANSFER_GAS, extraFeeWei: 0n };
+  const hopeless = tooDear(job, gross, least, await round.market(), round.limits);
+  if (hopeless && hopeless === job.reason && !job.forced) return hopeless;
+  const estimate = await round.estimate({ from: job.address, to: pool, value: gross });
+  if (!estimate) return "pool_rejects";
+  const { usage, market, limits, mayUndercut, demanded, needless } = await quote(round, estimate, repricing);
+  if (needless) return "queued";
+  const dear = tooDear(job, gross, usage, market, limits);
+  if (dear) return dear;
+  const { nonce, replaces } = await placeInLine(round, job, repricing);
+  const ceiling = ceilingFor(feeBudget(job, gross, limits), usage, limits);
+  const price = bid(market, { ceiling, exact: true, replaces }, mayUndercut);
+  if (!price) return ceiling < priceLimit(usage, limits) ? "fee_too_high" : "gas_price_too_high";
+  const value = gross - mostFeeOf({ ...usage, ...price });
+  return round.sender.sign(
+    {
+      key: job.hd_index,
+      sender: job.address,
+      nonce,
+      to: pool,
+      data: "0x",
+      value,
+      demanded,
+      ...usage,
+      ...price,
+    },
+    round.head,
+  );
+}
+
+async function draftToken(
+  round: Round,
+  job: Job,
+  token: Address,
+  amount: bigint,
+  repricing?: OpenTransaction,
+): Promise<Drafted> {
+  const transfer = { to: token, data: encodeTransfer(round.pool, amount) };
+  // Before any gas is sent for it, so that a token that refuses cannot drain the tank.
+  const simulated = { from: job.address, ...transfer };
+  const estimate = (await wouldTransfer(round.node, simulated)) && (await round.estimate(simulated));
+  if (!estimate) return "token_rejects";
+  const { usage, market, limits, mayUndercut, demanded, needless } = await quote(round, estimate, repricing);
+  if (needless) return "queued";
+  const { nonce, replaces } = await placeInLine(round, job, repricing);
+  const wanted = bid(market, { ceiling: priceLimit(usage, limits), replaces }, mayUndercut);
+  if (!wanted) return "gas_price_too_high";
+  const { gas } = round.funds({ address: job.address, asset: NATIVE });
+  const price = bid(market, { ceiling: ceilingFor(gas, usage, limits), replaces }, mayUndercut);
+  // Half as much again, for a rise in price before the top-up is mined. The rest serves the next sweep.
+  if (!price) return { topUpWei: (mostFeeOf({ ...usage, ...wanted }) * 3n) / 2n - gas };
+  return round.sender.sign(
+    { key: job.hd_index, sender: job.address, nonce, ...transfer, value: 0n, demanded, ...usage, ...price },
+    round.head,
+  );
+}
+
+function draft(round: Round, job: Job, gross: bigint, repricing?: OpenTransaction): Promise<Drafted> {
+  return job.asset === NATIVE
+    ? draftCoin(round, job, gross, repricing)
+    : draftToken(round, job, job.asset, gross, repricing);
+}
+
+async function topUp(
+  round: Round,
+  tank: GasTank,
+  job: Job,
+  value: bigint,
+): Promise<{ reason: WaitingReason; changes: Change[] }> {
+  const request = { to: job.address, value };
+  if (tank.isSending(request)) return { reason: "awaiting_gas", changes: [] };
+  // Or a forged row could have the tank pay any address.
+  if (round.keyring.addressAt(job.hd_index) !== job.address) {
+    round.log.error({ address: job.address }, "an address in the database does not derive from the key");
+    return { reason: "gas_missing", changes: [] };
+  }
+  const coin = { address: job.address, asset: NATIVE } as const;
+  // Until a stolen deposit is confirmed, every top-up would be set off against it, and another would follow.
+  if (round.funds(coin).sweepable < 0n) return { reason: "gas_missing", changes: [] };
+  const stolen = round.funds(coin).gasMissing && (await hasOutflow(round.db, coin));
+  const usage = (!stolen || job.forced) && (await tank.estimate(request));
+  if (!usage) return { reason: "gas_missing", changes: [] };
+  const signed = await tank.sign(request, usage);
+  if (typeof signed === "string") return { reason: signed, changes: [] };
+  return { reason: "awaiting_gas", changes: [launch(round, signed, [])] };
+}
+
+/** Starts the first of one address's sweeps that can go. The others follow once it is mined. */
+export async function startKeySweeps(
+  round: Round,
+  tank: GasTank,
+  jobs: readonly Job[],
+  changes: Change[],
+): Promise<void> {
+  let busy = false;
+  for (const job of jobs) {
+    const gross = round.funds(job).sweepable;
+    const drafted: Drafted = busy ? "address_busy" : await draft(round, job, gross);
+    if (typeof drafted === "string") {
+      changes.push(wait(round, job, drafted));
+    } else if ("topUpWei" in drafted) {
+      const step = await topUp(round, tank, job, drafted.topUpWei);
+      changes.push(wait(round, job, step.reason), ...step.changes);
+    } else {
+      changes.push(launch(round, drafted, [{ sweep: job, gross }]));
+      busy = true;
+    }
+  }
+}
+
+/** `reason` says why not, where it is not repriced now. It is `queued` where there is no need. */
+export async function repriceKeySweep(
+  round: Round,
+  tank: GasTank,
+  job: Job,
+  transaction: OpenTransaction,
+): Promise<{ reason?: WaitingReason; changes: Change[] }> {
+  const gross = BigInt(job.gross);
+  const drafted = await draft(round, job, gross, transaction);
+  // A sweep that is mined, and not scanned yet, has left nothing to try it with.
+  if (drafted === "token_rejects" && (await getNonce(round.node, job.address, "latest")) > transaction.nonce)
+    return { reason: "queued", changes: [] };
+  if (typeof drafted === "string") return { reason: drafted, changes: [] };
+  if ("topUpWei" in drafted) return topUp(round, tank, job, drafted.topUpWei);
+  return { changes: [launch(round, drafted, [{ sweep: job, gross }], transaction.seq)] };
+}

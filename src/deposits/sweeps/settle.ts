@@ -1,0 +1,135 @@
+import { groupBy } from "../../core/collections.js";
+import { max, NATIVE, sum } from "../../core/primitives.js";
+import { findAttempt, mostCostOf, recordUsedNonces } from "../../core/sender/transactions.js";
+import type { Db } from "../../core/store/schema.js";
+import { matchAddresses } from "../addresses/lookup.js";
+import { idsOf } from "../credits/lifecycle.js";
+import { type Entry, holdingKey, readBalances, readBalancesAt } from "../ledger/journal.js";
+import type { Sent } from "../ledger/movements.js";
+import { type Arrival, claim } from "./claim.js";
+import { failSweep, unforceTokenSweeps, updateSweep } from "./lifecycle.js";
+import { unminedSweeps } from "./rows.js";
+import type { SweepRow } from "./tables.js";
+
+/** After a revert, the wait before the next try doubles, up to this. */
+const MAX_BACK_OFF_BLOCKS = 256;
+
+/** How many fees' worth a native sweep that we have no record of may have left behind as dust. */
+const DUST_IN_FEES = 10n;
+
+function arrivalsIn(entries: readonly Entry[]): Arrival[] {
+  const byHolding = groupBy(entries, holdingKey);
+  const groups = groupBy(entries, (entry) => entry.hash + holdingKey(entry));
+  return [...groups.values()].flatMap((group) => {
+    const { address, asset, hash, position = 0 } = group[0];
+    const total = (kind: Entry["kind"]): bigint =>
+      sum(group.filter((entry) => entry.kind === kind).map((entry) => entry.amount));
+    const amount = total("swept");
+    if (!hash || amount === 0n) return [];
+    const later = byHolding.get(holdingKey(group[0]))?.filter((entry) => (entry.position ?? 0) > position);
+    return [
+      { address, asset, hash, amount, gross: amount + total("fee"), later: new Set(idsOf(later ?? [])) },
+    ];
+  });
+}
+
+/**
+ * Brings sweeps in line with a block whose entries, deposits included, have been posted. The chain decides: whatever reached
+ * the pool is a sweep, whether we sent it, had given it up, or a stranger flushed a forwarder.
+ */
+export async function settleSweeps(
+  db: Db,
+  blockNumber: number,
+  entries: readonly Entry[],
+  sent: readonly Sent[],
+): Promise<void> {
+  const robbed = entries.filter(({ kind, asset }) => kind === "outflow" && asset === NATIVE);
+  await unforceTokenSweeps(
+    db,
+    robbed.map(({ address }) => address),
+  );
+  const outcomes = await recordUsedNonces(db, blockNumber, sent);
+  const arrivals = arrivalsIn(entries);
+  if (outcomes.length + arrivals.length === 0) return;
+  const sentByHash = new Map(sent.map((transaction) => [transaction.hash, transaction]));
+  const minedIds = new Map(
+    outcomes.filter(({ mined }) => mined).map((outcome) => [outcome.used.hash, outcome.transactionId]),
+  );
+  const sharers = groupBy(arrivals, (arrival) => arrival.hash);
+  const kinds = await matchAddresses(
+    db,
+    arrivals.map((arrival) => arrival.address),
+  );
+
+  for (const group of groupBy(arrivals, holdingKey).values()) {
+    for (const [position, arrival] of group.entries()) {
+      const transaction = sentByHash.get(arrival.hash);
+      const mined = {
+        status: "PENDING",
+        reason: null,
+        hash: arrival.hash,
+        nonce: transaction?.nonce ?? null,
+        amount: arrival.amount.toString(),
+        fee: ((transaction?.feeWei ?? 0n) / BigInt(sharers.get(arrival.hash)?.length ?? 1)).toString(),
+        block_number: blockNumber,
+      } as const;
+      const unmined = await unminedSweeps(db, arrival);
+      const own = unmined.find((sweep) => sweep.transaction_id === minedIds.get(arrival.hash));
+      const isKey = kinds.get(arrival.address) === "key";
+      if (own) await updateSweep(db, own, mined);
+      // A key's own sweep moves what it was signed for. A flush moves all that is there.
+      if (own && isKey) continue;
+      const movedLater = sum(group.slice(position + 1).map(({ gross }) => gross));
+      const left = (await leftAfter(db, arrival, blockNumber, isKey ? transaction : undefined)) + movedLater;
+      await claim(db, arrival, { blockNumber, mined, own, isKey, left });
+    }
+  }
+
+  for (const { transactionId, used, mined } of outcomes) {
+    const inVain = await db
+      .selectFrom("sweeps")
+      .selectAll()
+      .where("transaction_id", "=", transactionId)
+      .execute();
+    for (const sweep of inVain.filter(
+      ({ status, block_number }) => status === "PENDING" && block_number === null,
+    )) {
+      if (mined) await failReverted(db, sweep, used, used.feeWei / BigInt(inVain.length), blockNumber);
+      else await failSweep(db, sweep, "superseded");
+    }
+  }
+}
+
+async function failReverted(
+  db: Db,
+  sweep: SweepRow,
+  { hash }: Sent,
+  feeWei: bigint,
+  blockNumber: number,
+): Promise<void> {
+  const failures = sweep.failures + 1;
+  await db.updateTable("sweeps").set({ hash, fee: feeWei.toString() }).where("id", "=", sweep.id).execute();
+  // Not forced any more: whoever asked for one try did not ask for fees without end.
+  await failSweep(db, sweep, "reverted", {
+    reason: "backing_off",
+    forced: 0,
+    failures,
+    burned: (BigInt(sweep.burned) + feeWei).toString(),
+    due_block: blockNumber + Math.min(2 ** failures, MAX_BACK_OFF_BLOCKS),
+  });
+}
+
+/** What the address still holds of its deposits after the block: no gas from the tank, and no dust. */
+async function leftAfter(
+  db: Db,
+  arrival: Arrival,
+  blockNumber: number,
+  byKey: Sent | undefined,
+): Promise<bigint> {
+  const { amount } = (await readBalancesAt(db, [arrival.address], blockNumber))(arrival);
+  if (arrival.asset !== NATIVE || !byKey) return amount;
+  const { reserved } = (await readBalances(db, [arrival.address]))(arrival);
+  const attempt = await findAttempt(db, arrival.hash);
+  const dust = attempt ? mostCostOf(attempt) - arrival.gross : byKey.feeWei * DUST_IN_FEES;
+  return amount - max(0n, reserved) - dust;
+}
