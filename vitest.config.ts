@@ -3,8 +3,8 @@ import { defaultExclude, defineConfig } from "vitest/config";
 /** Minutes of kills and simulated chains. CI runs them, with `npm run test:soak`. */
 const SOAK = [
   "test/simulation/*.test.ts",
-  "test/reliability/processes.test.ts",
-  "test/postgres/cluster.test.ts",
+  "test/deposits/reliability/processes.test.ts",
+  "test/worker/cluster.test.ts",
 ];
 
 /** They need `npm ci --prefix test/nodes`. CI runs them, with `npm run test:nodes`. */

@@ -4,7 +4,7 @@ import { open } from "node:fs/promises";
 import { join } from "node:path";
 import { sql } from "kysely";
 import { openStore, type Store } from "../../src/core/store/store.js";
-import { addAddresses, addSettledDeposits } from "../store/history.js";
+import { addAddresses, addSettledDeposits } from "../core/store/history.js";
 import type { Env } from "../support/service.js";
 import { mnemonic, pool } from "../support/wallet.js";
 import { scaled } from "./options.js";

@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { canStartPostgres, startPostgres } from "../postgres/server.js";
+import { canStartPostgres, startPostgres } from "../support/postgres-server.js";
 import { FEWER_BLOCKS, measureCatchUp } from "./catch-up.js";
 import { fill, MANY_ADDRESSES, startReplay, withStore } from "./installations.js";
 import { afterRow, startProduct } from "./processes.js";

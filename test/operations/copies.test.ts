@@ -8,15 +8,15 @@ import { readInstallation } from "../../src/core/installation/state.js";
 import { findReadOnly } from "../../src/core/store/read-only.js";
 import { openStore } from "../../src/core/store/store.js";
 import { copyDatabase } from "../../src/operations/copy-database.js";
-import { ONE } from "../audit/mixed-traffic.js";
+import { ONE } from "../deposits/audit/mixed-traffic.js";
 import { expectAuditPasses } from "../support/audit.js";
 import { commandPath, runCommand } from "../support/command.js";
 import { postgresUrl, temporaryDatabase, temporaryFolder } from "../support/database.js";
 import { mineUntilSwept, startWorld } from "../support/driving.js";
 import { W } from "../support/http-client.js";
+import { backupOf } from "../support/operator.js";
 import { startService, walletOf } from "../support/service.js";
 import { waitFor } from "../support/wait.js";
-import { backupOf } from "./operator.js";
 
 /** More rows than one page holds, in a table whose key has two columns. */
 async function addFiller(url: string, count: number) {

@@ -1,14 +1,14 @@
 import { existsSync } from "node:fs";
 import { expect, test } from "vitest";
-import { ONE } from "../audit/mixed-traffic.js";
+import { ONE } from "../deposits/audit/mixed-traffic.js";
 import { randomAddress, startChain } from "../support/chain.js";
 import { HOUR_MS, shiftClock } from "../support/clock.js";
 import { runCommand } from "../support/command.js";
 import { deploy, deploySafe } from "../support/contracts.js";
 import { temporaryDatabase } from "../support/database.js";
 import { down, frozenAt, noTraces, onChain, pruned, startProxy } from "../support/fault-proxy.js";
+import { backupOf, diagnose } from "../support/operator.js";
 import { type Env, settingsFor, startService, walletOf } from "../support/service.js";
-import { backupOf, diagnose } from "./operator.js";
 
 test("doctor passes a sound installation, and names the mend for each fault", async () => {
   // Block 1 is an hour old, and the rest are new.

@@ -12,13 +12,13 @@ import { openStore } from "../../src/core/store/store.js";
 import { backUp } from "../../src/operations/backup.js";
 import { copyDatabase } from "../../src/operations/copy-database.js";
 import { listTables } from "../../src/operations/copy-tables.js";
-import { ONE } from "../audit/mixed-traffic.js";
-import { backupOf, diagnose } from "../operations/operator.js";
+import { ONE } from "../deposits/audit/mixed-traffic.js";
 import { expectAuditPasses } from "../support/audit.js";
 import { randomAddress, startChain } from "../support/chain.js";
 import { runCommand } from "../support/command.js";
 import { postgresUrl, temporaryDatabase, temporaryFolder } from "../support/database.js";
 import { mineUntilSwept, startWorld } from "../support/driving.js";
+import { backupOf, diagnose } from "../support/operator.js";
 import { settingsFor } from "../support/service.js";
 
 const FIRST_RELEASED_FORMAT = 3;

@@ -9,7 +9,7 @@ export interface TokenSetting {
   readonly minimum: string;
 }
 
-/** Every setting but the keys, which go to `src/keys` and nowhere else. */
+/** Every setting but the keys, which go to `src/core/keys` and nowhere else. */
 export interface Settings {
   readonly rpcUrls: readonly Secret[];
   readonly rpcTimeoutMs: number;
