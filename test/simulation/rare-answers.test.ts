@@ -239,3 +239,20 @@ test("a token logs a payment under both its addresses, in the block of our flush
     await service.step();
     expect(credited(run, address)).toBe(8n * TOKEN_MINIMUM);
   }));
+
+test("a little is spent of the coin that a reverted sweep without a status only seems to have moved", () =>
+  play(
+    { receipts: "before Byzantium", pinning: "ignores blocks", poolIsContract: true, tokens: [] },
+    async (run, address) => {
+      const { traffic, service } = run;
+      mine(run, traffic.pay(address, ETHER));
+      await service.step();
+      const rejecting = traffic.send(PAYOUT_CONTRACT, { kind: "switch", name: "pool_rejects", on: true });
+      mine(run, rejecting, lastSignedBy(run, address));
+      const theft = { from: address, nonce: 1, value: ETHER / 100n, gas: 21_000n };
+      mine(run, traffic.send(THIEF, { kind: "none" }, theft));
+      mine(run);
+      await service.step();
+      expect(credited(run, address)).toBe(ETHER);
+    },
+  ));

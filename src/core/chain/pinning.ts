@@ -45,6 +45,8 @@ export function askAt<Answer>(
     } catch (error) {
       const isIgnored = error instanceof WrongBlock;
       if (!isIgnored && !means(error, "unknown", "unsupported")) throw error;
+      // A node on another fork fails by hash too, and a load balancer may hand the later check to another.
+      if (!isIgnored) await checkOnChain(peer, at);
       const answer = await askByNumber(peer, at, question);
       if (isIgnored || ++habit.failures >= FAILURES_BEFORE_NUMBERS) habit.callsByNumber = CALLS_BY_NUMBER;
       return answer;
@@ -52,14 +54,19 @@ export function askAt<Answer>(
   });
 }
 
+/** Throws unless the node's block of that number has that hash. */
+export async function checkOnChain(node: Node | Peer, { number, hash }: BlockId): Promise<void> {
+  if ((await getHeader(node, number)).hash !== hash)
+    throw new BadAnswer(`the node's block ${number} is on another fork`);
+}
+
 async function askByNumber<Answer>(
   peer: Peer,
-  { number, hash }: BlockId,
+  block: BlockId,
   question: (block: unknown) => Question<Answer>,
 ): Promise<Answer> {
-  const answer = await peer.ask(question(toQuantity(number)));
-  if ((await getHeader(peer, number)).hash !== hash)
-    throw new BadAnswer(`the node's block ${number} is on another fork`);
+  const answer = await peer.ask(question(toQuantity(block.number)));
+  await checkOnChain(peer, block);
   return answer;
 }
 

@@ -42,12 +42,8 @@ export async function undoLacks(db: Db, lacks: readonly EntryRow[], amount: bigi
   return undone;
 }
 
-/** The amount of a sweep that is booked and may never have happened, if a surplus can be its money. Its fee may be missing from that. */
-export async function doubtedSweep(
-  db: Db,
-  { address, asset }: Holding,
-  surplus: bigint,
-): Promise<bigint | undefined> {
+/** The amounts of the sweeps that are booked and may never have happened, newest first. */
+export async function guessedSweeps(db: Db, { address, asset }: Holding): Promise<bigint[]> {
   const guesses = await db
     .selectFrom("entries")
     .select("amount")
@@ -56,5 +52,10 @@ export async function doubtedSweep(
     .where("guessed", "=", 1)
     .orderBy("block_number", "desc")
     .execute();
-  return guesses.map(({ amount }) => BigInt(amount)).find((amount) => 2n * surplus >= amount);
+  return guesses.map(({ amount }) => BigInt(amount));
+}
+
+/** The amount of a guessed sweep, if a surplus can be its money. Its fee may be missing from that. */
+export async function doubtedSweep(db: Db, holding: Holding, surplus: bigint): Promise<bigint | undefined> {
+  return (await guessedSweeps(db, holding)).find((amount) => 2n * surplus >= amount);
 }

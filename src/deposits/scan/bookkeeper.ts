@@ -15,7 +15,7 @@ import {
   reduceSurplus,
   type SurplusReason,
 } from "../credits/surpluses.js";
-import { doubtedSweep, inferredCredit, lacksOf, nextInferredId, undoLacks } from "../ledger/inferred.js";
+import { guessedSweeps, inferredCredit, lacksOf, nextInferredId, undoLacks } from "../ledger/inferred.js";
 import {
   type Entry,
   findEntries,
@@ -230,7 +230,8 @@ export class Bookkeeper {
     entries: readonly Entry[],
   ): Promise<SurplusReason | undefined> {
     const { address, asset } = holding;
-    if (await doubtedSweep(this.db, holding, amount)) return "sweep_in_doubt";
+    // Whatever its size: an overdraft shows only as much as was spent, and not all that is there.
+    if ((await guessedSweeps(this.db, holding)).length > 0) return "sweep_in_doubt";
     if (asset === NATIVE) return undefined;
     const hashes = new Set(
       entries.filter((entry) => holdingKey(entry) === holdingKey(holding)).map(({ hash }) => hash),

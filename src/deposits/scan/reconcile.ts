@@ -2,6 +2,7 @@ import { type BalanceSheet, getBalances } from "../../core/chain/balances.js";
 import { type BlockId, getHeader } from "../../core/chain/blocks.js";
 import { BadAnswer, undefinedIfWithheld } from "../../core/chain/errors.js";
 import { NODE_CONCURRENCY } from "../../core/chain/node.js";
+import { checkOnChain } from "../../core/chain/pinning.js";
 import { lookAlike, shareBalance } from "../../core/chain/shared-balances.js";
 import { getBalance } from "../../core/chain/state.js";
 import { chunks, groupBy, mapLimited } from "../../core/collections.js";
@@ -93,8 +94,7 @@ class Reconciliation {
         disputed.add(holdingKey(holding));
     });
     // A node that ignores hashes answers from the block of that number, which a reorg may just have replaced.
-    if ((await getHeader(node, this.block.number)).hash !== this.block.hash)
-      throw new BadAnswer(`the node's block ${this.block.number} is on another fork`);
+    await checkOnChain(node, this.block);
     const isAgreed = ({ holding }: Finding): boolean => !disputed.has(holdingKey(holding));
     findings = findings.filter(isAgreed);
     if (!this.onChain.isPinned && !this.#isRecovering) findings = await this.#lasting(findings);
