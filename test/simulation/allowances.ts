@@ -1,4 +1,4 @@
-import { min, NATIVE, sum } from "../../src/core/primitives.js";
+import { type Hex, min, NATIVE, sum } from "../../src/core/primitives.js";
 import { total } from "./books.js";
 import { FEE_TOKEN } from "./cast.js";
 import { type Block, branchOf } from "./chain.js";
@@ -26,7 +26,7 @@ const unconfirmedIn = (lines: Case["lines"]) =>
 /** An address's first tokens are credited as found, with what they have grown by since they came. */
 function growthOfFirstBalance(subject: Case) {
   const [first] = entriesOf(subject);
-  if (!first?.inferred) return 0n;
+  if (!first?.inferred || first.kind !== "deposit") return 0n;
   return total(
     subject.lines.filter(({ block }) => block.number <= first.block_number),
     "surplus",
@@ -35,11 +35,11 @@ function growthOfFirstBalance(subject: Case) {
 
 /** A token logs more than arrives, and before a balance shows that, a payment without logs makes up for it. */
 function coveredFees({ world, holding, lines }: Case) {
-  const { tokenLogsItsFee, lateLogs, lostReceipts, pinning, blocksOfState, nodeFaults } = world.scenario;
+  const { tokenLogsItsFee, pinning, blocksOfState, nodeFaults } = world.scenario;
   const mayLackState = pinning === "ignores blocks" || blocksOfState < Infinity || nodeFaults > 0;
-  if (holding.asset !== FEE_TOKEN || tokenLogsItsFee || lateLogs + lostReceipts === 0 || !mayLackState)
-    return 0n;
-  return sum(lines.map(({ withheld }) => withheld));
+  if (holding.asset !== FEE_TOKEN || tokenLogsItsFee || !mayLackState) return 0n;
+  const unlogged = lines.filter(({ hash }) => world.withheld.has(hash));
+  return min(sum(lines.map(({ withheld }) => withheld)), total(unlogged, "deposit"));
 }
 
 /** What may be credited for good beyond what was paid. The address did hold it. */
@@ -47,11 +47,14 @@ export const undecidable = (subject: Case) => growthOfFirstBalance(subject) + co
 
 /** A reverted payment without a status is credited where a later, unseen one makes up for it. That one is then credited less. */
 export function coveredReverts({ world, holding, lines, tip }: Instant) {
-  const { receipts, lostReceipts } = world.scenario;
-  if (holding.asset !== NATIVE || (receipts !== "before Byzantium" && lostReceipts === 0)) return 0n;
+  if (holding.asset !== NATIVE) return 0n;
+  const lacksStatus = (hash: Hex) =>
+    world.scenario.receipts === "before Byzantium" || world.withheld.has(hash);
   const reverted = [...branchOf(tip)]
     .flatMap((block) => block.receipts)
-    .filter(({ succeeded, transaction }) => !succeeded && transaction.to === holding.address);
+    .filter(
+      ({ succeeded, transaction: { to, hash } }) => !succeeded && to === holding.address && lacksStatus(hash),
+    );
   return min(sum(reverted.map(({ transaction }) => transaction.value)), unconfirmedIn(lines));
 }
 

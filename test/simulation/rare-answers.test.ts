@@ -15,17 +15,11 @@ import {
   TWIN_TOKEN,
 } from "./cast.js";
 import { Rpc } from "./rpc.js";
-import type { Scenario } from "./scenario.js";
-import { begin, lastSignedBy, mine } from "./scripts.js";
-import { type Run, simulateScript } from "./simulation.js";
+import { credited, lastSignedBy, mine, play } from "./scripts.js";
+import type { Run } from "./simulation.js";
 import type { Item } from "./transactions.js";
 
 // In each of these, a seed once had the service credit more than was paid, or spend without end.
-
-async function play(changes: Partial<Scenario>, script: (run: Run, address: Address) => Promise<void>) {
-  const { violations } = await simulateScript(changes, async (run) => script(run, await begin(run)));
-  expect(violations).toEqual([]);
-}
 
 /** By two transfers each, so that only logs show them. */
 function payTwice({ traffic }: Run, token: Address, ...addresses: Address[]) {
@@ -38,12 +32,6 @@ const rebase = ({ traffic }: Run, ...holders: Address[]) =>
 
 const deployFactory = ({ traffic }: Run) =>
   traffic.send(PAYOUT_CONTRACT, { kind: "switch", name: "factory_deployed", on: true });
-
-function credited({ watchdog }: Run, address: Address) {
-  return watchdog
-    .rows<{ amount: string }>("select amount from deposits where address = ? and status = 'SUCCESS'", address)
-    .reduce((all, { amount }) => all + BigInt(amount), 0n);
-}
 
 test("a node that ignores the block named answers from a new block of the same number", () =>
   play({ pinning: "ignores blocks", traces: "none", tokens: [] }, async (run, address) => {

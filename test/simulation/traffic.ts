@@ -1,3 +1,4 @@
+import { encodeTransfer } from "../../src/core/chain/tokens.js";
 import { type Address, type Asset, type Hex, max, NATIVE } from "../../src/core/primitives.js";
 import {
   CUSTOMER,
@@ -65,6 +66,12 @@ export class Traffic {
       : this.send(to, { kind: "none" }, { value: amount });
   }
 
+  /** As a wallet pays. Unlike `pay`, the call itself names the address and the amount, whatever its `action` does. */
+  transfer(token: Address, to: Address, amount: bigint, action?: Action) {
+    const honest: Action = { kind: "tokens", owner: CUSTOMER, payments: [{ to, amount }] };
+    return this.send(token, action ?? honest, { input: encodeTransfer(to, amount) });
+  }
+
   #deposit() {
     const { random, scenario, addresses } = this.world;
     const some = <T>(make: () => T) =>
@@ -95,7 +102,10 @@ export class Traffic {
         random.pick([0n, 100n, TOKEN_MINIMUM / 2n, BigInt(random.between(5, 5_000)) * 10n ** 6n]);
       const payments = some(() => ({ to: random.pick(addresses), amount: amount() }));
       const token = random.chance(0.1) ? UNLISTED_TOKEN : (kind as Address);
-      this.send(token, { kind: "tokens", owner: CUSTOMER, payments });
+      const [only] = payments.length === 1 && random.chance(0.7) ? payments : [];
+      if (only)
+        this.transfer(token, only.to, only.amount, random.chance(0.1) ? { kind: "revert" } : undefined);
+      else this.send(token, { kind: "tokens", owner: CUSTOMER, payments });
     }
   }
 

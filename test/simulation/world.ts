@@ -26,8 +26,10 @@ export class World {
   baseFee = CALM_BASE_FEE;
   stormy = false;
   obstructing = false;
-  /** By hash: for how many more answers a receipt lacks its logs. `Infinity` where it is never served. */
-  readonly #receiptFaults = new Map<Hex, number>();
+  /** The transactions whose receipts the node has kept back at some time, whole or their logs. */
+  readonly withheld = new Set<Hex | null>();
+  /** By hash: what is wrong with a receipt, and for how many more answers. */
+  readonly #receiptFaults = new Map<Hex, { fault: "lost" | "without logs"; answers: number }>();
 
   constructor(
     readonly scenario: Scenario,
@@ -45,20 +47,31 @@ export class World {
 
   /** For scripts: the next `answers` about this receipt lack its logs. */
   withholdLogs({ hash }: Transaction, answers: number) {
-    this.#receiptFaults.set(hash, answers);
+    this.#receiptFaults.set(hash, { fault: "without logs", answers });
+  }
+
+  /** For scripts: the next `answers` about this receipt are null. */
+  withholdReceipt({ hash }: Transaction, answers = Infinity) {
+    this.#receiptFaults.set(hash, { fault: "lost", answers });
+  }
+
+  #drawReceiptFault() {
+    const { scenario, random } = this;
+    if (this.strikes(scenario.lostReceipts))
+      return { fault: "lost", answers: random.pick([Infinity, random.between(1, 40)]) } as const;
+    return {
+      fault: "without logs",
+      answers: this.strikes(scenario.lateLogs) ? random.between(1, 3) : 0,
+    } as const;
   }
 
   /** What the node does with a receipt this time. */
   serveReceipt(hash: Hex) {
-    const { scenario, random, story } = this;
-    if (!this.#receiptFaults.has(hash)) {
-      const late = this.strikes(scenario.lateLogs) ? random.between(1, 3) : 0;
-      this.#receiptFaults.set(hash, this.strikes(scenario.lostReceipts) ? Infinity : late);
-    }
-    const left = this.#receiptFaults.get(hash) ?? 0;
-    if (left === 0) return "whole";
-    this.#receiptFaults.set(hash, left - 1);
-    const fault = left === Infinity ? "lost" : "without logs";
+    const { story } = this;
+    const { fault, answers } = this.#receiptFaults.get(hash) ?? this.#drawReceiptFault();
+    this.#receiptFaults.set(hash, { fault, answers: Math.max(0, answers - 1) });
+    if (answers === 0) return "whole";
+    this.withheld.add(hash);
     story.tell(`    receipt ${hash} ${fault}`, `receipt ${fault}`);
     return fault;
   }

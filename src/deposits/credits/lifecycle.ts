@@ -69,6 +69,17 @@ export async function recordDeposits(
   await revise(db, idsOf(credits), "deposit.pending");
 }
 
+/** Failed ones too. */
+export async function depositsIn(
+  db: Db,
+  block: BlockId,
+  addresses: readonly Address[],
+): Promise<DepositRow[]> {
+  const rows = await db.selectFrom("deposits").selectAll().where("block_number", "=", block.number).execute();
+  const wanted = new Set(addresses);
+  return rows.filter(({ address, block_hash }) => wanted.has(address) && block_hash === block.hash);
+}
+
 function dueForConfirmation(db: Db, confirmedNumber: number) {
   return db
     .selectFrom("deposits")

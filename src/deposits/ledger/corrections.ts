@@ -42,8 +42,11 @@ export function correctHolding(
   /** How much less is there than the entries say. */
   const shortfall = (): bigint => netOf(entries) - (change.to - change.from);
 
+  // A top-up that is wrongly taken for failed would come back as a deposit, so unproven payments go first.
+  const unproven = netOf(entries.filter(isUnverified));
   for (const entry of entries) {
-    if (entry.kind === "top_up" && entry.presumed && shortfall() >= entry.amount) entry.amount = 0n;
+    if (entry.kind === "top_up" && entry.presumed && shortfall() - unproven >= entry.amount)
+      entry.amount = 0n;
   }
   // Sweeps first: one that never happened would make room for a credit that never came.
   const doubted = entries.flatMap((entry) =>

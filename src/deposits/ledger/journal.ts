@@ -276,3 +276,13 @@ export async function hasEntries(
     .executeTakeFirst();
   return entry !== undefined;
 }
+
+export function entriesIn(db: Db, { address, asset }: Holding, blockNumber: number): Promise<EntryRow[]> {
+  return db
+    .selectFrom("entries")
+    .selectAll()
+    .where("address", "=", address)
+    .where("asset", "=", asset)
+    .where("block_number", "=", blockNumber)
+    .execute();
+}

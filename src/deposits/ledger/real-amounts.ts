@@ -7,6 +7,7 @@ import { lookAlike, shareBalance } from "../../core/chain/shared-balances.js";
 import { groupBy } from "../../core/collections.js";
 import { type Address, type Asset, NATIVE, sum } from "../../core/primitives.js";
 import { type Correction, correctHolding, isGuess } from "./corrections.js";
+import { totalOf } from "./inferred.js";
 import { type Entry, holdingKey } from "./journal.js";
 import type { Credit, Movements, Wallet } from "./movements.js";
 
@@ -136,6 +137,9 @@ async function unfoundedAmong(node: Node, unmeasured: readonly Entry[]): Promise
   return new Set(calls.filter((entry) => !hasLeft(entry)).map(({ id }) => id));
 }
 
+/** What one transaction brought to one holding. */
+type Payment = readonly [Credit, ...Credit[]];
+
 /**
  * Where two listed assets are one balance, one payment may show in both. Only the first then counts. So it is
  * where that cannot be ruled out: a balance check finds the rest, and holds it for a person.
@@ -148,22 +152,23 @@ async function findEchoes(
 ): Promise<Map<Credit, "certain" | "possible">> {
   const echoes = new Map<Credit, "certain" | "possible">();
   const verdicts = new Map<string, boolean | undefined>();
-  // As logged: a sweep in the same block lowers only the credit of the asset that it does not name.
   const paymentKey = (credit: Credit): string => credit.hash + holdingKey(credit);
-  const payments = groupBy(logged, paymentKey);
-  const totalOf = ([credit]: readonly [Credit, ...Credit[]]): bigint =>
-    sum((payments.get(paymentKey(credit)) ?? []).map(({ amount }) => amount));
+  const asLogged = groupBy(logged, paymentKey);
+  const loggedTotal = ([credit]: Payment): bigint => totalOf(asLogged.get(paymentKey(credit)) ?? []);
+  // A sweep in the same block lowers only one of the two, and a token's fee may be in only one log.
+  const areAlike = (first: Payment, second: Payment): boolean =>
+    lookAlike(totalOf(first), totalOf(second)) || lookAlike(loggedTotal(first), loggedTotal(second));
   for (const together of groupBy(credits, ({ hash, address }) => hash + address).values()) {
     const byAsset = [...groupBy(together, ({ asset }) => asset).values()];
     for (const [position, later] of byAsset.entries()) {
       for (const earlier of byAsset.slice(0, position)) {
-        if (!lookAlike(totalOf(earlier), totalOf(later))) continue;
         const [{ address, asset, sender }, other] = [later[0], earlier[0].asset];
         const holders = [address, ...pools, ...(sender ? [sender] : [])];
         if (!verdicts.has(asset + other))
           verdicts.set(asset + other, await shareBalance(node, other, asset, holders));
         const shared = verdicts.get(asset + other);
-        if (shared !== false) for (const credit of later) echoes.set(credit, shared ? "certain" : "possible");
+        if (shared ?? areAlike(earlier, later))
+          for (const credit of later) echoes.set(credit, shared ? "certain" : "possible");
       }
     }
   }

@@ -1,15 +1,24 @@
 import type { BlockId } from "../../core/chain/blocks.js";
 import { groupBy } from "../../core/collections.js";
-import { max, sum } from "../../core/primitives.js";
+import { max, NATIVE, sum } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
+import { depositsIn, idsOf } from "../credits/lifecycle.js";
 import { openSurplus, reduceSurplus } from "../credits/surpluses.js";
 import { totalOf, undoLacks } from "../ledger/inferred.js";
-import { type Entry, findEntries, holdingKey, inferredEntries, netOf, repost } from "../ledger/journal.js";
+import {
+  type Entry,
+  entriesIn,
+  findEntries,
+  holdingKey,
+  inferredEntries,
+  netOf,
+  repost,
+} from "../ledger/journal.js";
 import type { Credit, Movements } from "../ledger/movements.js";
 import type { Measured } from "../ledger/real-amounts.js";
 import { lessShortfall } from "../ledger/shortfall.js";
 import { reopenSweeps } from "../sweeps/lifecycle.js";
-import type { EntryRow } from "../tables.js";
+import type { EntryKind, EntryRow } from "../tables.js";
 
 export type Reread = Measured & { readonly header: BlockId };
 
@@ -23,9 +32,9 @@ export async function makeRoomForMissed(
   { header, entries, unproven, ...reread }: Reread,
 ): Promise<Omit<Movements, "sent">> {
   const booked = await findEntries(db, [...reread.credits, ...entries]);
-  const credits = [...groupBy(reread.credits, holdingKey).values()].flatMap((group) =>
-    unbooked(group, booked),
-  );
+  const credits = [
+    ...groupBy(await undisputed(db, header, reread.credits, booked), holdingKey).values(),
+  ].flatMap((group) => unbooked(group, booked));
   const guesses = new Set(unproven.map(({ id }) => id));
   const isUnderstated = (entry: Entry): boolean =>
     !guesses.has(entry.id) &&
@@ -51,6 +60,34 @@ export async function makeRoomForMissed(
   return { credits: credits.filter(isAccepted), entries: entries.filter(isAccepted) };
 }
 
+/**
+ * Where the two readings name different payments, a new one may be the money of one that is credited. So
+ * that address gets nothing more, and a balance check finds what it lacks.
+ */
+async function undisputed(
+  db: Db,
+  block: BlockId,
+  credits: readonly Credit[],
+  booked: ReadonlyMap<string, EntryRow>,
+): Promise<Credit[]> {
+  const addresses = credits.filter(({ id }) => !booked.has(id)).map(({ address }) => address);
+  if (addresses.length === 0) return [];
+  const deposits = await depositsIn(db, block, addresses);
+  const seenAgain = new Set(idsOf(credits));
+  // A node keeps a block's traces for a short time only, and a balance is in no block.
+  const disputed = new Set(
+    deposits
+      .filter(({ source }) => source !== "internal" && source !== "balance")
+      .filter(({ id, status }) => status !== "FAILED" && !seenAgain.has(id))
+      .map(({ address }) => address),
+  );
+  // A balance has shown that these never arrived.
+  const disproved = new Set(idsOf(deposits.filter(({ status }) => status === "FAILED")));
+  return credits.filter(
+    ({ id, address, verified }) => !disputed.has(address) && (verified || !disproved.has(id)),
+  );
+}
+
 /** A payment that was missed may have covered what another of its block fell short of. That much is credited already. */
 function unbooked(credits: readonly [Credit, ...Credit[]], booked: ReadonlyMap<string, EntryRow>): Credit[] {
   const overstated = sum(
@@ -74,16 +111,10 @@ async function isBookedOtherwise(
   holding: Entry,
   reread: readonly Entry[],
 ): Promise<boolean> {
-  const sweeps = await db
-    .selectFrom("entries")
-    .select(["id", "amount"])
-    .where("address", "=", holding.address)
-    .where("asset", "=", holding.asset)
-    .where("block_number", "=", number)
-    .where("kind", "=", "swept")
-    .execute();
-  return sweeps.some(
-    ({ id, amount }) => BigInt(amount) > (reread.find((entry) => entry.id === id)?.amount ?? 0n),
+  const kinds: EntryKind[] = holding.asset === NATIVE ? ["swept", "fee", "gas"] : ["swept"];
+  return (await entriesIn(db, holding, number)).some(
+    ({ id, kind, amount }) =>
+      kinds.includes(kind) && BigInt(amount) > (reread.find((entry) => entry.id === id)?.amount ?? 0n),
   );
 }
 

@@ -26,7 +26,7 @@ import {
   post,
   unpostAfter,
 } from "../ledger/journal.js";
-import type { Movements, Wallet } from "../ledger/movements.js";
+import type { Credit, Movements, Wallet } from "../ledger/movements.js";
 import { finishMoves } from "../sweeps/follow-ups.js";
 import {
   confirmSweeps,
@@ -65,7 +65,7 @@ export class Bookkeeper {
     const booked = await findEntries(this.db, [...reading.credits, ...reading.entries]);
     const isNew = ({ id }: { id: string }): boolean => !booked.has(id);
     const movements = {
-      credits: reading.credits.filter(isNew),
+      credits: await this.#withoutReturns(reading.credits.filter(isNew)),
       entries: reading.entries.filter(isNew),
       sent,
     };
@@ -76,7 +76,8 @@ export class Bookkeeper {
 
   /** Books what the books lack of a block that was scanned before. Returns how many entries that was. */
   async amend(reading: Reread): Promise<number> {
-    const missed = { ...(await makeRoomForMissed(this.db, reading)), sent: reading.sent };
+    const credits = await this.#withoutReturns(reading.credits);
+    const missed = { ...(await makeRoomForMissed(this.db, { ...reading, credits })), sent: reading.sent };
     await this.#post(reading.header, missed);
     await this.#settle(reading.header, missed);
     const paid = new Set(
@@ -192,6 +193,14 @@ export class Bookkeeper {
         "a reorg deeper than CONFIRMATIONS took a credited deposit",
       );
     }
+  }
+
+  /** Only a balance vouches for a call that has no log, and a balance that was hidden also grows when it shows again. */
+  async #withoutReturns(credits: readonly Credit[]): Promise<Credit[]> {
+    const kept: Credit[] = [];
+    for (const credit of credits)
+      if (!credit.presumed || (await lacksOf(this.db, credit)).length === 0) kept.push(credit);
+    return kept;
   }
 
   async #post(block: BlockId, { credits, entries }: Omit<Movements, "sent">): Promise<void> {

@@ -9,7 +9,7 @@ import { readAssets } from "../../core/installation/assets.js";
 import { hashAt, readInstallation } from "../../core/installation/state.js";
 import { max, sum } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
-import { type Holding, hasEntries, inferredEntries, readBalancesAt } from "../ledger/journal.js";
+import { entriesIn, type Holding, hasEntries, inferredEntries, readBalancesAt } from "../ledger/journal.js";
 
 /** The block in which a holding's balance parted from the books. */
 export interface Origin {
@@ -108,13 +108,7 @@ export async function logsShowPayment(
     block,
     block.transactions.map(({ hash }) => hash),
   );
-  const booked = await db
-    .selectFrom("entries")
-    .select("hash")
-    .where("address", "=", holding.address)
-    .where("asset", "=", holding.asset)
-    .where("block_number", "=", at.number)
-    .execute();
+  const booked = await entriesIn(db, holding, at.number);
   const explained = new Set(booked.map(({ hash }) => hash));
   const logs = [...receipts.values()].flatMap(({ hash, logs }) => (explained.has(hash) ? [] : logs));
   if (sum(logs.map((log) => amountNamed(holding, log, difference))) >= difference) return true;

@@ -124,7 +124,8 @@ class Reconciliation {
       if (balance === undefined || inferredLater || (balance === amount && doubtful.length === 0)) continue;
       const difference = balance - amount;
       // Money that a sweep may have left behind does not vouch for a deposit.
-      const unswept = (difference > 0n && (await doubtedSweep(db, holding, difference))) || 0n;
+      const unswept =
+        (difference > 0n && (await doubtedSweep(db, holding, difference + totalOf(doubtful)))) || 0n;
       const gained = lessShortfall(
         holding.asset,
         doubtful.map((each) => BigInt(each.amount)),
