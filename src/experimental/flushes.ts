@@ -5,7 +5,7 @@ import { readRefusal } from "../core/chain/refusals.js";
 import { call, hasCode } from "../core/chain/state.js";
 import { chunks } from "../core/collections.js";
 import { type Address, type Asset, min, NATIVE, sum } from "../core/primitives.js";
-import type { GasTank } from "../deposits/sweeps/gas-tank.js";
+import type { GasTank } from "../core/sender/account.js";
 import { feeBudget, type Limits, tooDear } from "../deposits/sweeps/policy.js";
 import type { WaitingReason } from "../deposits/sweeps/reasons.js";
 import { type Change, type Job, launch, type Round, wait } from "../deposits/sweeps/round.js";

@@ -1,11 +1,11 @@
 import type { Logger } from "pino";
+import { ChangeWatch } from "../core/change-watch.js";
 import type { Settings } from "../core/config/settings.js";
 import { readInstallation, readProgress } from "../core/installation/state.js";
 import { readLease } from "../core/store/lease.js";
 import type { Store } from "../core/store/store.js";
 import { storageProblemOf } from "../core/store/unavailable.js";
 import type { LeaseRow, ProgressRow } from "../deposits/tables.js";
-import { ChangeWatch } from "./change-watch.js";
 import { WriteCheck } from "./write-check.js";
 
 export const FAR_BEHIND_BLOCKS = 50;

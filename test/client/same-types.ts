@@ -1,10 +1,10 @@
 // Compiles only while the client's types equal the server's. types.test.ts compiles it.
 import type { Static } from "typebox";
 import type * as Client from "../../src/client/types.js";
+import type * as Webhooks from "../../src/core/api/webhook-schemas.js";
 import type * as Resources from "../../src/deposits/schemas/resources.js";
 import type { Summary } from "../../src/deposits/schemas/summary.js";
 import type * as WalletApi from "../../src/deposits/schemas/wallet-api.js";
-import type * as Webhooks from "../../src/http/schemas/webhooks.js";
 
 type Same<Ours, Theirs> = [Ours, Theirs] extends [Theirs, Ours] ? true : false;
 type Holds<Claim extends true> = Claim;

@@ -1,9 +1,9 @@
 import { pino } from "pino";
 import { expect } from "vitest";
 import { connect } from "../../src/core/chain/connect.js";
+import { loadEnvironment } from "../../src/core/environment.js";
 import { withReadOnly } from "../../src/core/store/read-only.js";
 import { type AuditOptions, audit } from "../../src/deposits/audit/audit.js";
-import { loadEnvironment } from "../../src/environment.js";
 import { temporaryFolder } from "./database.js";
 import type { Env } from "./service.js";
 

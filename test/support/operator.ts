@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { pino } from "pino";
 import { connect } from "../../src/core/chain/connect.js";
+import { loadEnvironment } from "../../src/core/environment.js";
 import type { Address } from "../../src/core/primitives.js";
 import { withReadOnly } from "../../src/core/store/read-only.js";
 import { openStore } from "../../src/core/store/store.js";
@@ -8,7 +9,6 @@ import type { DepositView } from "../../src/deposits/credits/view.js";
 import type { RecoveryOptions } from "../../src/deposits/recover/parts.js";
 import { recover } from "../../src/deposits/recover/recover.js";
 import { setPool } from "../../src/deposits/set-pool.js";
-import { loadEnvironment } from "../../src/environment.js";
 import { backUp } from "../../src/operations/backup.js";
 import { doctor } from "../../src/operations/doctor/doctor.js";
 import { temporaryFolder } from "./database.js";

@@ -4,7 +4,7 @@ import { createInterface } from "node:readline";
 import { HDNodeWallet, Mnemonic, randomBytes } from "ethers";
 import { pino } from "pino";
 import { onTestFinished } from "vitest";
-import { loadEnvironment } from "../../src/environment.js";
+import { loadEnvironment } from "../../src/core/environment.js";
 import { serve } from "../../src/service.js";
 import { randomAddress, type TestChain } from "./chain.js";
 import { commandPath } from "./command.js";

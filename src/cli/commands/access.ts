@@ -4,9 +4,9 @@ import type { ApiKeyView } from "../../core/auth/api-keys.js";
 import { MAX_KEY_NAME_LENGTH, SCOPES, type Scope } from "../../core/auth/key-terms.js";
 import { argument } from "../../core/commands/arguments.js";
 import { InvalidValue, listOf, oneOf, randomSecret } from "../../core/config/values.js";
+import type { Environment } from "../../core/environment.js";
 import { SettingsError } from "../../core/errors.js";
 import type { Store } from "../../core/store/store.js";
-import type { Environment } from "../../environment.js";
 
 interface Output {
   readonly json?: true;
@@ -26,7 +26,7 @@ async function withStore<Result>(
   work: (store: Store, environment: Environment) => Promise<Result>,
   { mayCreate = false } = {},
 ): Promise<Result> {
-  const { loadEnvironment } = await import("../../environment.js");
+  const { loadEnvironment } = await import("../../core/environment.js");
   const { openForCommand } = await import("../../core/commands/open-database.js");
   const environment = loadEnvironment();
   const store = await openForCommand(environment.settings.databaseUrl, { mayCreate });

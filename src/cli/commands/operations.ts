@@ -32,7 +32,7 @@ async function runRecover({
   json,
   ...options
 }: RecoveryOptions & Output & { pool?: Address[] }): Promise<void> {
-  const { loadEnvironment } = await import("../../environment.js");
+  const { loadEnvironment } = await import("../../core/environment.js");
   const { settings, keyring } = loadEnvironment();
   const { connect } = await import("../../core/chain/connect.js");
   const { recover } = await import("../../deposits/recover/recover.js");
@@ -50,7 +50,7 @@ async function runRecover({
 }
 
 async function runBackup(file: string, { json }: Output): Promise<void> {
-  const { loadDatabaseUrl } = await import("../../environment.js");
+  const { loadDatabaseUrl } = await import("../../core/environment.js");
   const { backUp } = await import("../../operations/backup.js");
   const { withReadOnly } = await import("../../core/store/read-only.js");
   const report = await withReadOnly(loadDatabaseUrl().reveal(), (store) =>
@@ -62,7 +62,7 @@ async function runBackup(file: string, { json }: Output): Promise<void> {
 }
 
 async function runDoctor({ json }: Output): Promise<void> {
-  const { loadEnvironment } = await import("../../environment.js");
+  const { loadEnvironment } = await import("../../core/environment.js");
   const environment = loadEnvironment();
   const { doctor } = await import("../../operations/doctor/doctor.js");
   const { doctorLines } = await import("../../core/verdicts.js");
@@ -73,7 +73,7 @@ async function runDoctor({ json }: Output): Promise<void> {
 }
 
 async function runSetPool(pool: Address, { json }: Output): Promise<void> {
-  const { loadEnvironment } = await import("../../environment.js");
+  const { loadEnvironment } = await import("../../core/environment.js");
   const environment = loadEnvironment();
   const { setPool } = await import("../../deposits/set-pool.js");
   const { withReadOnly } = await import("../../core/store/read-only.js");
@@ -94,7 +94,7 @@ async function runSetPool(pool: Address, { json }: Output): Promise<void> {
 }
 
 async function runCopyDatabase(url: string, { json }: Output): Promise<void> {
-  const { loadDatabaseUrl } = await import("../../environment.js");
+  const { loadDatabaseUrl } = await import("../../core/environment.js");
   const { copyDatabase } = await import("../../operations/copy-database.js");
   const report = await withStages((onProgress) => copyDatabase(loadDatabaseUrl().reveal(), url, onProgress));
   const lines = [

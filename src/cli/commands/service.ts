@@ -9,7 +9,7 @@ async function serve({ role, existing }: Pick<ServiceOptions, "role" | "existing
   // V8 would let the heap grow to four times what is live, and a catch-up fills that with blocks it has read.
   setFlagsFromString("--heap-growing-percent=100");
   const stop = stopSignal();
-  const { loadEnvironment } = await import("../../environment.js");
+  const { loadEnvironment } = await import("../../core/environment.js");
   const { settings, keyring } = loadEnvironment();
   const { pino, destination } = await import("pino");
   const service = await import("../../service.js");
@@ -22,7 +22,7 @@ async function serve({ role, existing }: Pick<ServiceOptions, "role" | "existing
 async function demo({ once }: { once?: true }): Promise<void> {
   const stop = stopSignal();
   const { runDemo } = await import("../../demo/demo.js");
-  const { loadEnvironment } = await import("../../environment.js");
+  const { loadEnvironment } = await import("../../core/environment.js");
   await runDemo({ once: once ?? false, loadEnvironment }, stop);
 }
 

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import type { LeaseRow } from "../../deposits/tables.js";
-import { ChangeWatch } from "../../worker/change-watch.js";
+import { ChangeWatch } from "../change-watch.js";
 import type { Db } from "./schema.js";
 import type { Store, Write } from "./store.js";
 

@@ -8,7 +8,7 @@ import type { Address } from "../../core/primitives.js";
 import type { ExportedTable, ExportFormat } from "../export.js";
 
 async function runExport(table: ExportedTable, { format }: { format: ExportFormat }): Promise<void> {
-  const { loadDatabaseUrl } = await import("../../environment.js");
+  const { loadDatabaseUrl } = await import("../../core/environment.js");
   const { exportTable } = await import("../export.js");
   const { withReadOnly } = await import("../../core/store/read-only.js");
   const bar = new ProgressBar("Exporting");
@@ -23,7 +23,7 @@ async function runAudit(options: {
   everyBlock?: true;
   json?: true;
 }): Promise<void> {
-  const { loadAuditEnvironment } = await import("../../environment.js");
+  const { loadAuditEnvironment } = await import("../../core/environment.js");
   const environment = loadAuditEnvironment();
   const keyring = options.xpub === undefined ? environment.keyring : await openXpub(options.xpub);
   if (!keyring) throw new SettingsError(["Give the account xpub with --xpub, or set MASTER_KEY."]);

@@ -20,7 +20,7 @@ async function keygen(): Promise<void> {
 }
 
 async function printXpub({ json }: { json?: true }): Promise<void> {
-  const { loadKeyring } = await import("../../environment.js");
+  const { loadKeyring } = await import("../../core/environment.js");
   const { xpub } = loadKeyring();
   console.log(json ? JSON.stringify({ xpub }) : xpub);
 }

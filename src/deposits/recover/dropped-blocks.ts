@@ -3,6 +3,7 @@ import { undefinedIfWithheld } from "../../core/chain/errors.js";
 import { findReceipt, type Receipt } from "../../core/chain/receipts.js";
 import { getCoinBalance, getNonce } from "../../core/chain/state.js";
 import { SettingsError } from "../../core/errors.js";
+import type { Scanner } from "../../core/follower/follower.js";
 import { findInstallation } from "../../core/installation/identity.js";
 import { readProgress, updateProgress } from "../../core/installation/state.js";
 import { type Address, type Asset, max, min, NATIVE } from "../../core/primitives.js";
@@ -11,7 +12,6 @@ import type { Db } from "../../core/store/schema.js";
 import { type Entry, readBalances, readBalancesAt } from "../ledger/journal.js";
 import { entryId, type Sent } from "../ledger/movements.js";
 import { readWatched, type Watched } from "../scan/block-reader.js";
-import type { Scanner } from "../scan/scanner.js";
 import type { RecoveryOptions, RecoveryParts } from "./parts.js";
 
 // After a long stop, no node may have the next blocks any more. Balances then stand in for what they held.

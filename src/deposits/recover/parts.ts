@@ -1,7 +1,7 @@
+import type { ScannerParts } from "../../core/follower/follower.js";
 import type { Identity } from "../../core/installation/identity.js";
 import type { Address } from "../../core/primitives.js";
 import type { OnProgress } from "../audit/scope.js";
-import type { ScannerParts } from "../scan/scanner.js";
 
 export interface RecoveryOptions {
   readonly fromBlock: number;

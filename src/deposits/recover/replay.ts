@@ -1,11 +1,11 @@
 import { getHeader, type Header } from "../../core/chain/blocks.js";
 import { NodeFault } from "../../core/chain/errors.js";
 import { keepFault } from "../../core/chain/node.js";
+import { Scanner } from "../../core/follower/follower.js";
 import { readInstallation, readProgress } from "../../core/installation/state.js";
 import { nextSeq } from "../../core/store/rows.js";
 import { patiently } from "../audit/patience.js";
 import { BalanceChecks } from "../scan/balance-checks.js";
-import { Scanner } from "../scan/scanner.js";
 import type { RecoveryParts } from "./parts.js";
 
 /** Then the head is asked for again, or the place is stored. */

@@ -6,6 +6,7 @@ import { checkOnChain } from "../../core/chain/pinning.js";
 import { lookAlike, shareBalance } from "../../core/chain/shared-balances.js";
 import { getBalance } from "../../core/chain/state.js";
 import { chunks, groupBy, mapLimited } from "../../core/collections.js";
+import type { Scanner, ScannerParts } from "../../core/follower/follower.js";
 import { readInstallation, readProgress } from "../../core/installation/state.js";
 import { type Address, min, NATIVE, sum } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
@@ -17,7 +18,6 @@ import { type Holding, hasEntries, holdingKey, readBalancesAt } from "../ledger/
 import { lessShortfall } from "../ledger/shortfall.js";
 import { readWatched, type Watched } from "./block-reader.js";
 import { findOrigin, logsShowPayment, type Origin } from "./origins.js";
-import type { Scanner, ScannerParts } from "./scanner.js";
 
 /** Each search takes a dozen calls or so, and a token may hide or change all its balances at once. */
 const SEARCHES_PER_CHECK = 10;

@@ -1,9 +1,9 @@
 import { goingPrice } from "../../core/chain/prices.js";
 import { readRefusal } from "../../core/chain/refusals.js";
+import type { GasTank } from "../../core/sender/account.js";
 import { demandedMarket } from "../../core/sender/demands.js";
 import { abandon, type OpenTransaction } from "../../core/sender/transactions.js";
 import { flushBudget } from "../../experimental/flushes.js";
-import type { GasTank } from "./gas-tank.js";
 import { repriceKeySweep } from "./key-sweeps.js";
 import { failSweep } from "./lifecycle.js";
 import type { FailureReason, WaitingReason } from "./reasons.js";

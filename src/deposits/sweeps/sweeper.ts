@@ -10,23 +10,23 @@ import { readAssets } from "../../core/installation/assets.js";
 import { readInstallation } from "../../core/installation/state.js";
 import type { Keyring } from "../../core/keys/keyring.js";
 import { type Address, type Asset, type Hex, max, min, NATIVE } from "../../core/primitives.js";
+import { GasTank } from "../../core/sender/account.js";
 import { statedFeeCap } from "../../core/sender/demands.js";
 import { Sender } from "../../core/sender/sender.js";
+import { describeFirstStall, findStalls, type Stall, showStalls } from "../../core/sender/stalls.js";
+import { deciding, runTasks, type Task } from "../../core/sender/tasks.js";
 import { type OpenTransaction, openTransactions } from "../../core/sender/transactions.js";
 import type { Db } from "../../core/store/schema.js";
 import type { Write } from "../../core/store/store.js";
 import { FORWARDERS_PER_FLUSH, startFlush } from "../../experimental/flushes.js";
 import { endEmptySweep } from "./empty.js";
 import { MOVING_ACTIONS } from "./follow-ups.js";
-import { GasTank } from "./gas-tank.js";
 import { startKeySweeps } from "./key-sweeps.js";
 import { heldBack, NODE_FEE_CAP_WEI } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import { tendOverdue } from "./reprice.js";
 import { type Change, type Job, type Round, readFunds, selectJobs, stallFor, wait } from "./round.js";
 import { unminedSweeps } from "./rows.js";
-import { describeFirstStall, findStalls, type Stall, showStalls } from "./stalls.js";
-import { deciding, runTasks, type Task } from "./tasks.js";
 
 export interface SweeperParts {
   readonly db: Db;

@@ -3,11 +3,11 @@ import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.
 import { ById, Exactly, PAGING } from "../../core/api/fields.js";
 import { parsePaging } from "../../core/api/inputs.js";
 import { type Routes, WALLET } from "../../core/api/routes.js";
+import { Event, EventName, Id, Resent, TimelineEvent } from "../../core/api/webhook-schemas.js";
 import { findEvent, followEvents } from "../../core/events/event-log.js";
 import { resendEvent } from "../../core/webhooks/resend.js";
 import { readTimeline } from "../../core/webhooks/view.js";
 import { findDeposit } from "../../deposits/credits/view.js";
-import { Event, EventName, Id, Resent, TimelineEvent } from "../schemas/webhooks.js";
 
 const tags = ["Events"];
 

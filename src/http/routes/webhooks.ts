@@ -3,9 +3,16 @@ import { Envelope, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, PAGING } from "../../core/api/fields.js";
 import { parsePaging } from "../../core/api/inputs.js";
 import type { Routes } from "../../core/api/routes.js";
+import {
+  Delivery,
+  DeliveryStatus,
+  Id,
+  NewWebhook,
+  Webhook,
+  WebhookState,
+} from "../../core/api/webhook-schemas.js";
 import { addEndpoint, deleteEndpoint, findEndpoint } from "../../core/webhooks/endpoints.js";
 import { listDeliveries, listEndpoints, viewEndpoint } from "../../core/webhooks/view.js";
-import { Delivery, DeliveryStatus, Id, NewWebhook, Webhook, WebhookState } from "../schemas/webhooks.js";
 
 const tags = ["Webhooks"];
 const config = { access: "admin" } as const;

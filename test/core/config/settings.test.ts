@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { inspect } from "node:util";
 import { describe, expect, it } from "vitest";
-import { loadAuditEnvironment, loadDatabaseUrl, loadKeyring } from "../../../src/environment.js";
+import { loadAuditEnvironment, loadDatabaseUrl, loadKeyring } from "../../../src/core/environment.js";
 import { folderWith, load, problemsOf, required, variablesRead } from "../../support/settings.js";
 import { earlierPool, mnemonic, pool, root, xpub } from "../../support/wallet.js";
 

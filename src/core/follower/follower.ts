@@ -1,14 +1,20 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { getHeader, type Header } from "../../core/chain/blocks.js";
-import { BadAnswer, means } from "../../core/chain/errors.js";
-import { follow, readAhead } from "../../core/chain/follow.js";
-import type { Settings } from "../../core/config/settings.js";
-import { hashAt, readInstallation, readProgress } from "../../core/installation/state.js";
-import type { Write } from "../../core/store/store.js";
-import { hasDepositsToConfirm } from "../credits/lifecycle.js";
-import { continueFollowUps, hasFollowUps } from "../sweeps/follow-ups.js";
-import { BlockReader, type ReaderParts, type Reading, readWatched, type Watched } from "./block-reader.js";
-import { Bookkeeper } from "./bookkeeper.js";
+import { hasDepositsToConfirm } from "../../deposits/credits/lifecycle.js";
+import {
+  BlockReader,
+  type ReaderParts,
+  type Reading,
+  readWatched,
+  type Watched,
+} from "../../deposits/scan/block-reader.js";
+import { Bookkeeper } from "../../deposits/scan/bookkeeper.js";
+import { continueFollowUps, hasFollowUps } from "../../deposits/sweeps/follow-ups.js";
+import { getHeader, type Header } from "../chain/blocks.js";
+import { BadAnswer, means } from "../chain/errors.js";
+import type { Settings } from "../config/settings.js";
+import { hashAt, readInstallation, readProgress } from "../installation/state.js";
+import type { Write } from "../store/store.js";
+import { follow, readAhead } from "./steps.js";
 
 export interface ScannerParts extends ReaderParts {
   readonly write: Write;

@@ -1,18 +1,18 @@
-import { undefinedIf } from "../../core/chain/errors.js";
-import type { Usage } from "../../core/chain/gas.js";
-import { choosePrice, type Price } from "../../core/chain/prices.js";
-import { type Call, getCoinBalance } from "../../core/chain/state.js";
-import { checksummed } from "../../core/eip55.js";
-import { appendEvents } from "../../core/events/outbox.js";
-import { readProgress, updateProgress } from "../../core/installation/state.js";
-import { type Address, type Hex, max, sum } from "../../core/primitives.js";
-import { quote } from "../../core/sender/quotes.js";
-import { mostFeeOf, type Signed } from "../../core/sender/sender.js";
-import { mostCostOf, type OpenTransaction, priceToBeat } from "../../core/sender/transactions.js";
-import type { Db } from "../../core/store/schema.js";
-import { bid, ceilingFor, type Limits, priceLimit } from "./policy.js";
-import type { WaitingReason } from "./reasons.js";
-import type { Round } from "./round.js";
+import { bid, ceilingFor, type Limits, priceLimit } from "../../deposits/sweeps/policy.js";
+import type { WaitingReason } from "../../deposits/sweeps/reasons.js";
+import type { Round } from "../../deposits/sweeps/round.js";
+import { undefinedIf } from "../chain/errors.js";
+import type { Usage } from "../chain/gas.js";
+import { choosePrice, type Price } from "../chain/prices.js";
+import { type Call, getCoinBalance } from "../chain/state.js";
+import { checksummed } from "../eip55.js";
+import { appendEvents } from "../events/outbox.js";
+import { readProgress, updateProgress } from "../installation/state.js";
+import { type Address, type Hex, max, sum } from "../primitives.js";
+import type { Db } from "../store/schema.js";
+import { quote } from "./quotes.js";
+import { mostFeeOf, type Signed } from "./sender.js";
+import { mostCostOf, type OpenTransaction, priceToBeat } from "./transactions.js";
 
 /** What geth guarantees to hold for one sender. */
 const MAX_IN_FLIGHT = 16;

@@ -1,9 +1,9 @@
 import type { Logger } from "pino";
-import type { OpenTransaction } from "../../core/sender/transactions.js";
-import type { Db } from "../../core/store/schema.js";
-import { updateSweep } from "./lifecycle.js";
-import type { PendingReason, WaitingReason } from "./reasons.js";
-import type { Change } from "./round.js";
+import { updateSweep } from "../../deposits/sweeps/lifecycle.js";
+import type { PendingReason, WaitingReason } from "../../deposits/sweeps/reasons.js";
+import type { Change } from "../../deposits/sweeps/round.js";
+import type { Db } from "../store/schema.js";
+import type { OpenTransaction } from "./transactions.js";
 
 /** Beyond `BUMP_AFTER_BLOCKS`, so that a few raises get their chance before a person is called. */
 const PATIENCE_BLOCKS = 10;

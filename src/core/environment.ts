@@ -5,13 +5,13 @@ import {
   readKeyedSettings,
   readNodeSettings,
   readPlainSettings,
-} from "./core/config/read-settings.js";
-import { SettingsReader } from "./core/config/reader.js";
-import type { Secret } from "./core/config/secret.js";
-import type { Settings } from "./core/config/settings.js";
-import type { Variables } from "./core/config/sources.js";
-import type { Keyring } from "./core/keys/keyring.js";
-import { hasMasterKey, readKeys } from "./core/keys/read-keys.js";
+} from "./config/read-settings.js";
+import { SettingsReader } from "./config/reader.js";
+import type { Secret } from "./config/secret.js";
+import type { Settings } from "./config/settings.js";
+import type { Variables } from "./config/sources.js";
+import type { Keyring } from "./keys/keyring.js";
+import { hasMasterKey, readKeys } from "./keys/read-keys.js";
 
 // Each loader reads only what its commands need, and throws one SettingsError with every problem.
 

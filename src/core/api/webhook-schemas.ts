@@ -1,6 +1,6 @@
 import { Type } from "typebox";
-import { Nullable, OneOf, Time } from "../../core/api/fields.js";
-import { EVENT_NAMES } from "../../core/events/outbox.js";
+import { EVENT_NAMES } from "../events/outbox.js";
+import { Nullable, OneOf, Time } from "./fields.js";
 
 export const Id = Type.String({ maxLength: 100 });
 export const EventName = OneOf(EVENT_NAMES);

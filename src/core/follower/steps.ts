@@ -1,7 +1,7 @@
+import { type BlockId, getHeader, getParent, type Header } from "../chain/blocks.js";
+import { BadAnswer, NodeFault } from "../chain/errors.js";
+import { NODE_CONCURRENCY, type Node } from "../chain/node.js";
 import type { Hex } from "../primitives.js";
-import { type BlockId, getHeader, getParent, type Header } from "./blocks.js";
-import { BadAnswer, NodeFault } from "./errors.js";
-import { NODE_CONCURRENCY, type Node } from "./node.js";
 
 /** The chain as far as it has been followed. */
 export interface Followed {

@@ -1,7 +1,7 @@
-import { means, type NodeFault, RpcError } from "../../core/chain/errors.js";
-import { keepFault, NODE_CONCURRENCY } from "../../core/chain/node.js";
-import { mapLimited } from "../../core/collections.js";
-import { type Change, type Job, type Round, wait } from "./round.js";
+import { type Change, type Job, type Round, wait } from "../../deposits/sweeps/round.js";
+import { means, type NodeFault, RpcError } from "../chain/errors.js";
+import { keepFault, NODE_CONCURRENCY } from "../chain/node.js";
+import { mapLimited } from "../collections.js";
 
 /** A piece of a round. What it has added to `changes` is stored even if the node then fails it. */
 export interface Task {
