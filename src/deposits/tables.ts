@@ -1,78 +1,5 @@
 import type { Address, AddressKind, Asset, Hex } from "../core/primitives.js";
-
-/** Base units as decimal text: SQLite's integers overflow at 9.2 ETH. */
-export type AmountText = string;
-export type Flag = 0 | 1;
-/** Milliseconds since 1970. */
-export type Time = number;
-
-/** One row: what the first start recorded, and the next index to hand out. */
-export interface InstallationRow {
-  id: 1;
-  chain_id: number;
-  xpub: string;
-  pool: Address;
-  gas_tank: Address | null;
-  signer: Address | null;
-  auth_fingerprint: string;
-  start_block: number;
-  next_index: number;
-  /** Why nothing may be handed out until `recover` has finished. A start that passes also lifts `used`. */
-  hold: "backup" | "recovering" | "used" | null;
-  /** New revisions and event positions start above this, so that rebuilt ones outrank lost ones. */
-  counter_floor: number;
-  /** The `--from-block` of an unfinished recovery, and the next scanned block that it has to read again. */
-  recover_from_block: number | null;
-  recover_next_block: number | null;
-  created_at: Time;
-}
-
-/** The present pool and every earlier one. */
-export interface PoolRow {
-  address: Address;
-  created_at: Time;
-}
-
-/** One row: how far the worker has come, and what it last saw of the node. */
-export interface ProgressRow {
-  id: 1;
-  scanned_number: number;
-  scanned_hash: Hex;
-  confirmed_number: number;
-  head_number: number;
-  head_changed_at: Time;
-  node_problem: string | null;
-  /** The latest block whose traces could not be read in full. */
-  untraced_number: number | null;
-  /** The balance checks' place: the block last checked, and the address whose turn came last. */
-  checked_number: number;
-  checked_seq: number;
-  tank_balance: AmountText | null;
-  tank_low: Flag;
-}
-
-/** One row: which worker leads. */
-export interface LeaseRow {
-  id: 1;
-  holder: string | null;
-  can_sign: Flag;
-  beat: number;
-  renewed_at: Time;
-}
-
-/** The native coin, and every token that has ever been listed. */
-export interface AssetRow {
-  asset: Asset;
-  symbol: string;
-  decimals: number;
-  /** The scanned block when it was first listed. Its logs were not read up to there. */
-  listed_block?: number;
-}
-
-export interface BlockRow {
-  number: number;
-  hash: Hex;
-}
+import type { AmountText, Flag, UnixMs } from "../core/store/tables/columns.js";
 
 export interface AddressRow {
   seq: number;
@@ -88,13 +15,13 @@ export interface AddressRow {
   reference: string | null;
   /** JSON text. */
   metadata: string | null;
-  created_at: Time;
+  created_at: UnixMs;
 }
 
 /** Addresses that someone has lately asked about: balance checks take them first. */
 export interface InquiryRow {
   address: Address;
-  asked_at: Time;
+  asked_at: UnixMs;
 }
 
 /** `gas` is a fee paid out of top-ups; `fee` is one paid out of deposits. A `surplus` is credited to nobody. */
@@ -157,7 +84,7 @@ export interface DepositRow {
   /** Below `MIN_DEPOSIT`: it is not listed, and has no event. */
   dust?: Flag;
   sweep_id: string | null;
-  created_at: Time;
+  created_at: UnixMs;
 }
 
 export type SurplusStatus = "OPEN" | "CREDITED" | "DISMISSED" | "GONE";
@@ -174,7 +101,7 @@ export interface SurplusRow {
   block_number: number;
   block_hash: Hex;
   deposit_id: string | null;
-  created_at: Time;
+  created_at: UnixMs;
 }
 
 /** Blocks that no node had any more, and that `recover --accept-gaps` went past. */
@@ -198,45 +125,20 @@ export interface RequestRow {
   detail?: string | null;
   booked?: number;
   unread?: number;
-  done_at: Time | null;
-  created_at: Time;
+  done_at: UnixMs | null;
+  created_at: UnixMs;
 }
 
-export interface EventRow {
-  position: number;
-  id: string;
-  event: string;
-  /** Events with one subject (a deposit's id) are delivered in order. */
-  subject: string;
-  /** JSON text. */
-  data: string;
-  /** Where `data.metadata` is, if it was too large to repeat in each event. */
-  metadata_id?: string | null;
-  created_at: Time;
-}
-
-export interface EventMetadataRow {
-  /** The hash of `json`. */
-  id: string;
-  json: string;
-}
-
-export interface LedgerTables {
-  installation: InstallationRow;
-  pools: PoolRow;
-  progress: ProgressRow;
-  lease: LeaseRow;
-  assets: AssetRow;
-  blocks: BlockRow;
-  addresses: AddressRow;
-  inquiries: InquiryRow;
-  entries: EntryRow;
-  balances: BalanceRow;
-  totals: TotalRow;
-  deposits: DepositRow;
-  surpluses: SurplusRow;
-  skipped_blocks: SkippedBlocksRow;
-  requests: RequestRow;
-  event_metadata: EventMetadataRow;
-  events: EventRow;
+declare module "../core/store/schema.js" {
+  interface Schema {
+    addresses: AddressRow;
+    inquiries: InquiryRow;
+    entries: EntryRow;
+    balances: BalanceRow;
+    totals: TotalRow;
+    deposits: DepositRow;
+    surpluses: SurplusRow;
+    skipped_blocks: SkippedBlocksRow;
+    requests: RequestRow;
+  }
 }

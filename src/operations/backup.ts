@@ -2,12 +2,12 @@ import { constants, existsSync } from "node:fs";
 import { chmod, copyFile, link, mkdtemp, open, rm } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { sql } from "kysely";
+import type { OnProgress } from "../core/commands/progress.js";
 import { SettingsError } from "../core/errors.js";
 import { readInstallation, readProgress } from "../core/installation/state.js";
 import { formatOf, MIGRATIONS } from "../core/store/migrate.js";
 import type { ReadOnlyStore } from "../core/store/read-only.js";
 import { openStore } from "../core/store/store.js";
-import type { OnProgress } from "../deposits/audit/scope.js";
 import { copyTables, listTables } from "./copy-tables.js";
 
 export interface BackupReport {

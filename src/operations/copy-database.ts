@@ -1,10 +1,10 @@
 import Database from "better-sqlite3";
+import type { OnProgress } from "../core/commands/progress.js";
 import { SettingsError } from "../core/errors.js";
 import { readInstallation } from "../core/installation/state.js";
 import { withReadOnly } from "../core/store/read-only.js";
 import type { Db } from "../core/store/schema.js";
 import { engineOf, openStore } from "../core/store/store.js";
-import type { OnProgress } from "../deposits/audit/scope.js";
 import { copyTables, hasRows, listTables } from "./copy-tables.js";
 
 export interface CopyReport {

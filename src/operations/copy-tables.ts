@@ -1,9 +1,9 @@
 import { createHash } from "node:crypto";
 import { sql } from "kysely";
 import { groupBy } from "../core/collections.js";
+import type { OnProgress } from "../core/commands/progress.js";
 import { insertRows, nextSeq } from "../core/store/rows.js";
 import type { Db, Schema } from "../core/store/schema.js";
-import type { OnProgress } from "../deposits/audit/scope.js";
 
 export interface Table {
   readonly name: keyof Schema;

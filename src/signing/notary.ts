@@ -1,42 +1,21 @@
-import { randomUUID } from "node:crypto";
 import { hashMessage, hashTypedData, recoverAddress } from "viem";
 import type { Settings } from "../core/config/settings.js";
 import { checksummed } from "../core/eip55.js";
 import { Refusal } from "../core/errors.js";
-import { appendEvents } from "../core/events/outbox.js";
 import { readInstallation } from "../core/installation/state.js";
 import type { KeyName, Keyring, Signer } from "../core/keys/keyring.js";
+import { requireSigner } from "../core/keys/keyring.js";
 import type { Address, Hex } from "../core/primitives.js";
 import type { Store } from "../core/store/store.js";
 import type { AddressRow } from "../deposits/tables.js";
+import type { Labels, SigningRecord } from "./records.js";
+import { recordSigning } from "./records.js";
 import { parseTypedData, type TypedDataRequest } from "./typed-data.js";
 
 /** Whose key signs: the service's own, or a deposit address's. */
 export type Signatory = "service" | AddressRow;
 
-interface Labels {
-  readonly reference?: string | null;
-  readonly metadata?: unknown;
-}
-
-export interface SigningRecord {
-  readonly id: string;
-  readonly type: "SIGNED";
-  readonly status: "SUCCESS";
-  readonly hash: Hex;
-  readonly senderAddress: string;
-  readonly recipientAddress: string;
-  readonly signedTransaction: {
-    readonly r: Hex;
-    readonly s: Hex;
-    readonly v: number;
-    readonly signature: Hex;
-  };
-  readonly reference: string | null;
-  readonly metadata: unknown;
-  readonly confirmed: true;
-  readonly createdAt: string;
-}
+type EthereumRecord = SigningRecord<{ r: Hex; s: Hex; v: number; signature: Hex }>;
 
 interface Key {
   readonly signer: Signer;
@@ -44,21 +23,12 @@ interface Key {
   readonly address: Address;
 }
 
-export function requireSigner({ signer }: Keyring): Signer {
-  if (signer) return signer;
-  throw new Refusal(
-    409,
-    "watch_only",
-    "This process is watch-only: MASTER_KEY is an xpub, so it cannot sign.",
-  );
-}
-
 /** A second signature by a wallet's address would be a second claim to its deposits. */
 function refuseUnfitAddress({ kind, origin }: AddressRow): void {
   if (kind === "key" && origin === "api") return;
   const reason =
-    kind === "forwarder"
-      ? "A forwarder has no key, so it signs nothing."
+    kind !== "key"
+      ? `A ${kind} has no key, so it signs nothing.`
       : origin === "recovered"
         ? "A recovered address signs nothing: it may have been made through /create."
         : "An address made through /create signs nothing more: that would be a second claim to its deposits.";
@@ -86,7 +56,7 @@ export class Notary {
     return checked(signer.signMessage(name, bytes), hashMessage({ raw: bytes }), address);
   }
 
-  async signMessage(signatory: Signatory, request: Labels & { message: string }): Promise<SigningRecord> {
+  async signMessage(signatory: Signatory, request: Labels & { message: string }): Promise<EthereumRecord> {
     const { signer, name, address } = this.#keyOf(signatory);
     if (signatory !== "service" && !this.settings.addressMessageSigning) {
       throw new Refusal(
@@ -103,7 +73,7 @@ export class Notary {
     return this.#record(signature, address, address, request);
   }
 
-  async signTypedData(signatory: Signatory, request: Labels & TypedDataRequest): Promise<SigningRecord> {
+  async signTypedData(signatory: Signatory, request: Labels & TypedDataRequest): Promise<EthereumRecord> {
     const { signer, name, address } = this.#keyOf(signatory);
     const { chainId, verifyingContract, definition } = parseTypedData(request);
     const installation = await readInstallation(this.store.db);
@@ -127,39 +97,14 @@ export class Notary {
     return { signer, name: signatory.hd_index, address: signatory.address };
   }
 
-  async #record(signature: Hex, sender: Address, recipient: Address, labels: Labels): Promise<SigningRecord> {
-    const { reference = null, metadata = null } = labels;
-    const record: SigningRecord = {
-      id: randomUUID(),
-      type: "SIGNED",
-      status: "SUCCESS",
-      hash: signature,
-      senderAddress: checksummed(sender),
-      recipientAddress: checksummed(recipient),
-      signedTransaction: {
-        r: `0x${signature.slice(2, 66)}`,
-        s: `0x${signature.slice(66, 130)}`,
-        v: Number.parseInt(signature.slice(130), 16),
-        signature,
-      },
-      reference,
-      metadata,
-      confirmed: true,
-      createdAt: new Date().toISOString(),
-    };
-    await this.store.write(async (db) => {
-      if (reference !== null) {
-        const claimed = await db
-          .insertInto("signing_references")
-          .values({ reference, signing_id: record.id })
-          .onConflict((conflict) => conflict.doNothing())
-          .returning("reference")
-          .executeTakeFirst();
-        if (!claimed)
-          throw new Refusal(409, "duplicate_reference", "Another signing has used this reference.");
-      }
-      await appendEvents(db, [{ event: "signed.success", subject: record.id, data: record }]);
-    });
-    return record;
+  #record(signature: Hex, sender: Address, recipient: Address, labels: Labels): Promise<EthereumRecord> {
+    const signedTransaction = {
+      r: `0x${signature.slice(2, 66)}`,
+      s: `0x${signature.slice(66, 130)}`,
+      v: Number.parseInt(signature.slice(130), 16),
+      signature,
+    } as const;
+    const parties = { senderAddress: checksummed(sender), recipientAddress: checksummed(recipient) };
+    return recordSigning(this.store.write, { hash: signature, ...parties, signedTransaction }, labels);
   }
 }

@@ -3,8 +3,8 @@ import { Envelope, success } from "../core/api/envelope.js";
 import { AddressInput, Exactly, LABELS } from "../core/api/fields.js";
 import { ownAddress, parseMetadata } from "../core/api/inputs.js";
 import { type Routes, WALLET } from "../core/api/routes.js";
-import { Signing } from "../deposits/schemas/resources.js";
 import { Notary, type Signatory } from "./notary.js";
+import { Signing } from "./schemas.js";
 
 const MessageRequest = Exactly({
   message: Type.String({

@@ -4,8 +4,8 @@ import type { Settings } from "../core/config/settings.js";
 import { readInstallation, readProgress } from "../core/installation/state.js";
 import { readLease } from "../core/store/lease.js";
 import type { Store } from "../core/store/store.js";
+import type { LeaseRow, ProgressRow } from "../core/store/tables/installation.js";
 import { storageProblemOf } from "../core/store/unavailable.js";
-import type { LeaseRow, ProgressRow } from "../deposits/tables.js";
 import { WriteCheck } from "./write-check.js";
 
 export const FAR_BEHIND_BLOCKS = 50;

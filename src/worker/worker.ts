@@ -4,12 +4,13 @@ import { keepFault } from "../core/chain/node.js";
 import { getCoinBalance } from "../core/chain/state.js";
 import { Scanner } from "../core/follower/follower.js";
 import { readInstallation, readProgress, updateProgress } from "../core/installation/state.js";
+import type { ProgressRow } from "../core/store/tables/installation.js";
 import { openRequests, updateRequest } from "../deposits/requests.js";
 import { BalanceChecks } from "../deposits/scan/balance-checks.js";
 import { Rescanner } from "../deposits/scan/rescanner.js";
 import { forceSweeps, wakeSweeps } from "../deposits/sweeps/lifecycle.js";
 import { Sweeper, type SweeperParts } from "../deposits/sweeps/sweeper.js";
-import type { ProgressRow, RequestRow } from "../deposits/tables.js";
+import type { RequestRow } from "../deposits/tables.js";
 
 /** Then the head is asked for again. */
 const BLOCKS_PER_STEP = 1_000;

@@ -49,6 +49,9 @@ export const Metadata = Type.Unsafe<unknown>({
 /** The fields with which a caller labels an address or a signature. */
 export const LABELS = { reference: Type.Optional(Nullable(Reference)), metadata: Type.Optional(Metadata) };
 
+/** The same fields in an answer. */
+export const LABELLED = { reference: Nullable(Reference), metadata: Metadata };
+
 export const FILTERS = {
   address: Type.Optional(AddressInput),
   hash: Type.Optional(HashInput),

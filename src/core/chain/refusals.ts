@@ -1,7 +1,7 @@
 import { parseEther } from "viem";
 
 /** What a node's words for turning a transaction away say about it. A number is there where the node gave one. */
-export type Refusal =
+export type NodeRefusal =
   | { readonly kind: "underpriced"; readonly minTip?: bigint; readonly minPrice?: bigint }
   | { readonly kind: "funds"; readonly balance?: bigint; readonly cost?: bigint }
   | { readonly kind: "fee_cap"; readonly capWei?: bigint }
@@ -44,7 +44,7 @@ function numberIn(text: string, patterns: readonly RegExp[]): bigint | undefined
   return digits === undefined ? undefined : BigInt(digits);
 }
 
-function readFunds(text: string): Refusal {
+function readFunds(text: string): NodeRefusal {
   const balance = numberIn(text, BALANCE);
   if (balance === undefined) return { kind: "funds" };
   const overshot = numberIn(text, OVERSHOT);
@@ -52,20 +52,20 @@ function readFunds(text: string): Refusal {
   return cost === undefined ? { kind: "funds", balance } : { kind: "funds", balance, cost };
 }
 
-function readFeeCap(text: string): Refusal {
+function readFeeCap(text: string): NodeRefusal {
   const [, amount, unit] = /configured cap \((\d+(?:\.\d+)?) (\w+)\)/.exec(text) ?? [];
   if (amount === undefined) return { kind: "fee_cap" };
   // geth counts in coins, and Reth in wei.
   return { kind: "fee_cap", capWei: parseEther(amount) / (unit === "wei" ? 10n ** 18n : 1n) };
 }
 
-function readUnderpriced(text: string): Refusal {
+function readUnderpriced(text: string): NodeRefusal {
   const [minTip, minPrice] = [numberIn(text, MIN_TIP), numberIn(text, MIN_PRICE)];
   if (minTip !== undefined) return { kind: "underpriced", minTip };
   return minPrice === undefined ? { kind: "underpriced" } : { kind: "underpriced", minPrice };
 }
 
-export function readRefusal(message: string | null | undefined): Refusal {
+export function readRefusal(message: string | null | undefined): NodeRefusal {
   const text = message?.toLowerCase() ?? "";
   if (PASSING.test(text)) return { kind: "other" };
   if (FEE_CAP.test(text)) return readFeeCap(text);

@@ -36,9 +36,7 @@ function bar(share: number): string {
 }
 
 /** Runs work that reports on one stage after another, with a bar for the present one. */
-export async function withStages<Result>(
-  work: (onProgress: (stage: string, done: number, total: number) => void) => Promise<Result>,
-): Promise<Result> {
+export async function withStages<Result>(work: (onProgress: OnProgress) => Promise<Result>): Promise<Result> {
   let present: { stage: string; bar: ProgressBar } | undefined;
   try {
     return await work((stage, done, total) => {
@@ -49,3 +47,5 @@ export async function withStages<Result>(
     present?.bar.clear();
   }
 }
+
+export type OnProgress = (stage: string, done: number, total: number) => void;

@@ -1,7 +1,7 @@
 import { sql } from "kysely";
-import type { EventRow } from "../../deposits/tables.js";
 import { type Page, type PageRequest, readPage } from "../store/paging.js";
 import type { Db } from "../store/schema.js";
+import type { EventRow } from "../store/tables/events.js";
 import type { EventName } from "./outbox.js";
 
 /** An event as the API lists it, and as a webhook's body. */

@@ -10,13 +10,6 @@ export const NO_LANE = "";
 
 const LANES_PER_INSERT = 500;
 
-/** The address that an event is about, or else its family, such as `signed`. A subject keeps one lane. */
-export function laneOf(event: string, data: unknown): string {
-  const [family = event] = event.split(".");
-  const address: unknown = family === "deposit" && Reflect.get(Object(data), "recipientAddress");
-  return typeof address === "string" ? address.toLowerCase() : family;
-}
-
 /** Call with the events that were just appended, in order. */
 export async function recordLanes(db: Db, events: readonly EventLaneRow[]): Promise<void> {
   await insertRows(db, "event_lanes", events);

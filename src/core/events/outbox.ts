@@ -2,8 +2,9 @@ import { createHash, randomUUID } from "node:crypto";
 import { readInstallation } from "../installation/state.js";
 import { insertRows } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
-import { laneOf, recordLanes } from "./lanes.js";
+import { recordLanes } from "./lanes.js";
 
+/** Like the scopes, they are part of the API whichever modules are on: the log keeps a module's events when it is off. */
 export const EVENT_NAMES = [
   "deposit.pending",
   "deposit.success",
@@ -20,6 +21,8 @@ export interface NewEvent {
   readonly event: EventName;
   /** Events with one subject are delivered in order. */
   readonly subject: string;
+  /** Deliveries take turns between lanes. A subject keeps one, by default its event's family, such as `signed`. */
+  readonly lane?: string;
   readonly data: unknown;
   /** JSON text that stands for `data.metadata`. It is stored once, however many events have it. */
   readonly metadata?: string | undefined;
@@ -71,6 +74,6 @@ export async function appendEvents(db: Db, events: readonly NewEvent[]): Promise
   );
   await recordLanes(
     db,
-    events.map(({ event, data }, offset) => ({ position: first + offset, lane: laneOf(event, data) })),
+    events.map(({ event, lane = event.replace(/\..*/, "") }, offset) => ({ position: first + offset, lane })),
   );
 }

@@ -1,8 +1,8 @@
 import { formatUnits } from "viem";
-import type { AssetRow } from "../../deposits/tables.js";
 import { checksummed } from "../eip55.js";
 import { type Address, type Asset, NATIVE } from "../primitives.js";
 import type { Db } from "../store/schema.js";
+import type { AssetRow } from "../store/tables/installation.js";
 
 export interface AssetView {
   /** Null for the native coin. */

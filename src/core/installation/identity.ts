@@ -1,4 +1,3 @@
-import type { InstallationRow } from "../../deposits/tables.js";
 import { fingerprint } from "../auth/sealing.js";
 import type { BlockId } from "../chain/blocks.js";
 import type { Settings } from "../config/settings.js";
@@ -7,6 +6,7 @@ import { SettingsError } from "../errors.js";
 import type { Keyring } from "../keys/keyring.js";
 import { NATIVE } from "../primitives.js";
 import type { Db } from "../store/schema.js";
+import type { InstallationRow } from "../store/tables/installation.js";
 
 // One master key serves one database, on one chain, with one pool.
 

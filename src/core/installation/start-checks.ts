@@ -9,7 +9,6 @@ import {
 } from "../../deposits/start/assumptions.js";
 import { AddressesUsed, checkNextAddresses } from "../../deposits/start/next-addresses.js";
 import { holdForUsedAddresses, liftUsedHold, USED_HOLD } from "../../deposits/start/used-hold.js";
-import type { AssetRow } from "../../deposits/tables.js";
 import { DEPLOYMENT_PROXY } from "../../experimental/forwarder-address.js";
 import { type BlockId, getHeader, type Header } from "../chain/blocks.js";
 import { NodeFault } from "../chain/errors.js";
@@ -22,6 +21,7 @@ import { SettingsError } from "../errors.js";
 import { locationOf } from "../store/location.js";
 import type { Db } from "../store/schema.js";
 import type { Store } from "../store/store.js";
+import type { AssetRow } from "../store/tables/installation.js";
 import { readAssets, tokensAmong } from "./assets.js";
 import {
   checkIdentity,

@@ -1,6 +1,6 @@
-import type { InstallationRow, ProgressRow } from "../../deposits/tables.js";
 import type { Address, Hex } from "../primitives.js";
 import type { Db } from "../store/schema.js";
+import type { InstallationRow, ProgressRow } from "../store/tables/installation.js";
 
 /** Both rows exist from the first start on. */
 export function readInstallation(db: Db): Promise<InstallationRow> {

@@ -1,4 +1,5 @@
 import type { TransactionSerializable, TypedDataDefinition } from "viem";
+import { Refusal } from "../errors.js";
 import type { Address, Hex } from "../primitives.js";
 
 /** A deposit address's index, or one of the two fixed keys. */
@@ -21,4 +22,13 @@ export interface Keyring {
   addressAt(index: number): Address;
   /** Missing in watch-only mode. */
   readonly signer: Signer | undefined;
+}
+
+export function requireSigner({ signer }: Keyring): Signer {
+  if (signer) return signer;
+  throw new Refusal(
+    409,
+    "watch_only",
+    "This process is watch-only: MASTER_KEY is an xpub, so it cannot sign.",
+  );
 }

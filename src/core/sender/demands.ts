@@ -1,8 +1,8 @@
-import type { AttemptRow } from "../../deposits/sweeps/tables.js";
 import { MAX_TRANSACTION_GAS, type Usage } from "../chain/gas.js";
 import { effectiveTip, type Market } from "../chain/prices.js";
-import { type Refusal, readRefusal } from "../chain/refusals.js";
+import { type NodeRefusal, readRefusal } from "../chain/refusals.js";
 import { max, min } from "../primitives.js";
+import type { AttemptRow } from "../store/tables/sender.js";
 import { gasFeeOf, mostCostOf, priceOf } from "./transactions.js";
 
 // What the next attempt has to offer after a refusal, as pure functions. The caller's fee limits still apply.
@@ -28,7 +28,7 @@ export function demandedMarket(attempt: AttemptRow, market: Market, hurry: boole
   return { ...market, trialTip: offered + max(price.maxFee / (hurry ? 2n : 5n), LEAST_TIP_STEP_WEI) };
 }
 
-function demandedExtraFee(attempt: AttemptRow, { balance, cost }: Refusal & { kind: "funds" }): bigint {
+function demandedExtraFee(attempt: AttemptRow, { balance, cost }: NodeRefusal & { kind: "funds" }): bigint {
   const reserved = BigInt(attempt.extra_fee);
   // This node lags, or the coin is gone.
   if (balance !== undefined && balance < mostCostOf(attempt)) return 0n;

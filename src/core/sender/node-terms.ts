@@ -1,7 +1,7 @@
-import type { AttemptRow } from "../../deposits/sweeps/tables.js";
 import { effectiveTip, type Market } from "../chain/prices.js";
 import { readRefusal } from "../chain/refusals.js";
 import { max } from "../primitives.js";
+import type { AttemptRow } from "../store/tables/sender.js";
 import { gasFeeOf, priceOf } from "./transactions.js";
 
 /** Then transactions go out on ordinary terms again, and a node that still objects says so again. */

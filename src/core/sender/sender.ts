@@ -1,6 +1,5 @@
 import type { Logger } from "pino";
 import { keccak256 } from "viem";
-import type { AttemptRow } from "../../deposits/sweeps/tables.js";
 import type { BlockId, Header } from "../chain/blocks.js";
 import { broadcast, broadcastToSpares, type Delivery } from "../chain/broadcast.js";
 import type { Usage } from "../chain/gas.js";
@@ -13,6 +12,7 @@ import type { Address, Hex } from "../primitives.js";
 import { nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import type { Write } from "../store/store.js";
+import type { AttemptRow } from "../store/tables/sender.js";
 import { NodeTerms } from "./node-terms.js";
 import { type OpenTransaction, openTransactions } from "./transactions.js";
 

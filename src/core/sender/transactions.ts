@@ -1,10 +1,10 @@
-import type { AttemptRow, TransactionRow } from "../../deposits/sweeps/tables.js";
 import type { Price } from "../chain/prices.js";
 import { readRefusal } from "../chain/refusals.js";
 import { groupBy } from "../collections.js";
 import { type Address, type Hex, max } from "../primitives.js";
 import { insertRows } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
+import type { AttemptRow, TransactionRow } from "../store/tables/sender.js";
 
 /** A transaction that is still being sent, with its newest attempt. */
 export interface OpenTransaction extends TransactionRow {

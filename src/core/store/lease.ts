@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
-import type { LeaseRow } from "../../deposits/tables.js";
 import { ChangeWatch } from "../change-watch.js";
 import type { Db } from "./schema.js";
 import type { Store, Write } from "./store.js";
+import type { LeaseRow } from "./tables/installation.js";
 
 export const RENEW_EVERY_MS = 600;
 

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
-import type { EventRow } from "../../deposits/tables.js";
 import { insertRows, nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
+import type { EventRow } from "../store/tables/events.js";
 import type { DeliveryRow, DeliveryStatus, QueuedEventRow } from "../store/tables/webhooks.js";
 import type { Answer } from "./post.js";
 import { updateTurns } from "./turns.js";

@@ -1,7 +1,7 @@
-import type { EventRow } from "../../deposits/tables.js";
 import { Refusal } from "../errors.js";
 import { findLane } from "../events/lanes.js";
 import type { Db } from "../store/schema.js";
+import type { EventRow } from "../store/tables/events.js";
 import type { WebhookRow } from "../store/tables/webhooks.js";
 import { activeEndpoints, findEndpoint } from "./endpoints.js";
 import { wasQueued } from "./intake.js";

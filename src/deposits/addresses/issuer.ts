@@ -8,8 +8,9 @@ import type { AddressKind } from "../../core/primitives.js";
 import { insertRows, nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import type { Write } from "../../core/store/store.js";
+import type { InstallationRow } from "../../core/store/tables/installation.js";
 import { forwarderAddress } from "../../experimental/forwarder-address.js";
-import type { AddressRow, InstallationRow } from "../tables.js";
+import type { AddressRow } from "../tables.js";
 
 export interface Order {
   readonly origin: "proof" | "context" | "api";

@@ -1,4 +1,5 @@
 import { checksummed } from "../../core/eip55.js";
+import type { Difference } from "../../core/findings.js";
 import { KeptAnswers } from "../../core/installation/kept-answers.js";
 import { readInstallation } from "../../core/installation/state.js";
 import { depositPath, MAX_INDEX } from "../../core/keys/paths.js";
@@ -11,7 +12,7 @@ import {
   usedAddresses,
 } from "../start/used-addresses.js";
 import type { AddressRow } from "../tables.js";
-import { addressRow, type Difference, type Scope } from "./scope.js";
+import { addressRow, type Scope } from "./scope.js";
 
 function faultOf({ keyring, pools }: Scope, row: AddressRow): string | undefined {
   const { address, hd_index, path, kind, pool } = row;

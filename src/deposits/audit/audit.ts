@@ -5,6 +5,7 @@ import { getNonce } from "../../core/chain/state.js";
 import { describeToken } from "../../core/chain/tokens.js";
 import { checksummed } from "../../core/eip55.js";
 import { SettingsError } from "../../core/errors.js";
+import { Findings } from "../../core/findings.js";
 import { readAssets, tokensAmong } from "../../core/installation/assets.js";
 import { bindChain } from "../../core/installation/start-checks.js";
 import { hashAt, readInstallation, readPools, readProgress } from "../../core/installation/state.js";
@@ -15,8 +16,8 @@ import { readPage } from "../../core/store/paging.js";
 import type { ReadOnlyStore } from "../../core/store/read-only.js";
 import { nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
+import type { AssetRow } from "../../core/store/tables/installation.js";
 import { addressesAt } from "../start/used-addresses.js";
-import type { AssetRow } from "../tables.js";
 import { IndexSet } from "../verify/index-set.js";
 import { checkDerivation, flushedBeyond, usedBeyond } from "./addresses.js";
 import { type BlockOptions, checkBlocks } from "./blocks.js";
@@ -24,7 +25,7 @@ import { Holdings } from "./holdings.js";
 import { checkNonces, countSent } from "./nonces.js";
 import { patiently } from "./patience.js";
 import { type AuditReport, totalsOf } from "./report.js";
-import { Findings, type Scope } from "./scope.js";
+import type { Scope } from "./scope.js";
 
 export interface AuditOptions extends BlockOptions {
   readonly store: ReadOnlyStore;

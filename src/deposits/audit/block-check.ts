@@ -1,6 +1,7 @@
 import { getBlock } from "../../core/chain/blocks.js";
 import { findReceiptIn } from "../../core/chain/receipts.js";
 import { groupBy } from "../../core/collections.js";
+import type { Difference } from "../../core/findings.js";
 import { type Address, type Hex, sum } from "../../core/primitives.js";
 import { matchAddresses } from "../addresses/lookup.js";
 import { findSurplus } from "../credits/surpluses.js";
@@ -9,7 +10,7 @@ import type { Credit } from "../ledger/movements.js";
 import type { Reading } from "../scan/block-reader.js";
 import type { DepositRow, EntryRow } from "../tables.js";
 import type { Booked } from "./booked-blocks.js";
-import { addressRow, type Difference, isAmount, type Scope } from "./scope.js";
+import { addressRow, isAmount, type Scope } from "./scope.js";
 
 function rowOf({ kind, id }: Pick<Entry, "kind" | "id">): string {
   return `${kind === "deposit" ? "deposit" : "entry"} ${id}`;

@@ -3,13 +3,15 @@ import { hasBlock } from "../../core/chain/blocks.js";
 import { isWithheld } from "../../core/chain/errors.js";
 import { NODE_CONCURRENCY } from "../../core/chain/node.js";
 import { mapLimited } from "../../core/collections.js";
+import type { OnProgress } from "../../core/commands/progress.js";
+import type { Findings } from "../../core/findings.js";
 import { readInstallation } from "../../core/installation/state.js";
 import { factoryAddress } from "../../experimental/forwarder-address.js";
 import { BlockReader, readWatched } from "../scan/block-reader.js";
 import { BlockCheck } from "./block-check.js";
 import { type Booked, bookedBlocks } from "./booked-blocks.js";
 import { patiently } from "./patience.js";
-import type { Findings, OnProgress, Scope } from "./scope.js";
+import type { Scope } from "./scope.js";
 
 export interface BlockOptions {
   /** Also reads the blocks in which nothing is booked. */

@@ -1,6 +1,7 @@
 import { groupBy } from "../../core/collections.js";
 import type { Db } from "../../core/store/schema.js";
-import type { SweepRow, UsedNonceRow } from "../sweeps/tables.js";
+import type { UsedNonceRow } from "../../core/store/tables/sender.js";
+import type { SweepRow } from "../sweeps/tables.js";
 import type { DepositRow, EntryRow } from "../tables.js";
 
 /** All that the books say happened in one block. Failed deposits and sweeps claim nothing. */

@@ -2,10 +2,11 @@ import { getBalances } from "../../core/chain/balances.js";
 import type { BlockId } from "../../core/chain/blocks.js";
 import { getBalance } from "../../core/chain/state.js";
 import { groupBy } from "../../core/collections.js";
+import type { Findings } from "../../core/findings.js";
 import type { Address, Asset } from "../../core/primitives.js";
 import { type Holding, holdingKey, netOf } from "../ledger/journal.js";
 import type { EntryKind, EntryRow } from "../tables.js";
-import { addressRow, type Findings, isAmount, type Scope } from "./scope.js";
+import { addressRow, isAmount, type Scope } from "./scope.js";
 
 /** Sums per asset and kind of entry. `balance` is what the chain says that the addresses hold. */
 export class Sums {

@@ -1,9 +1,10 @@
 import { NODE_CONCURRENCY } from "../../core/chain/node.js";
 import { getNonce } from "../../core/chain/state.js";
 import { mapLimited } from "../../core/collections.js";
+import type { Difference } from "../../core/findings.js";
 import type { Address } from "../../core/primitives.js";
 import type { AddressRow } from "../tables.js";
-import { addressRow, type Difference, type Scope } from "./scope.js";
+import { addressRow, type Scope } from "./scope.js";
 
 /** How many transactions the books have of each sender. */
 export async function countSent(

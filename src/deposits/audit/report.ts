@@ -1,10 +1,10 @@
 import { formatUnits } from "viem";
 import type { BlockId } from "../../core/chain/blocks.js";
+import type { Difference } from "../../core/findings.js";
 import { type AssetView, assetView } from "../../core/installation/assets.js";
 import type { Address } from "../../core/primitives.js";
-import type { AssetRow } from "../tables.js";
+import type { AssetRow } from "../../core/store/tables/installation.js";
 import type { Sums } from "./holdings.js";
-import type { Difference } from "./scope.js";
 
 /** In base units. deposits + topUps + uncredited = swept + fees + outflows + balance. */
 export interface Totals {

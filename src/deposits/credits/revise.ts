@@ -53,10 +53,11 @@ async function announce(
   await appendEvents(
     db,
     deposits.map((deposit) => {
-      const metadata = metadataOf.get(deposit.recipientAddress.toLowerCase()) ?? "null";
+      const lane = deposit.recipientAddress.toLowerCase();
+      const metadata = metadataOf.get(lane) ?? "null";
       return metadata.length > MAX_INLINE_METADATA_LENGTH
-        ? { event, subject: deposit.id, data: deposit, metadata }
-        : { event, subject: deposit.id, data: { ...deposit, metadata: JSON.parse(metadata) } };
+        ? { event, subject: deposit.id, lane, data: deposit, metadata }
+        : { event, subject: deposit.id, lane, data: { ...deposit, metadata: JSON.parse(metadata) } };
     }),
   );
 }

@@ -10,10 +10,10 @@ import { checksummed } from "../../core/eip55.js";
 import type { Identity } from "../../core/installation/identity.js";
 import type { Address } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
+import type { InstallationRow } from "../../core/store/tables/installation.js";
 import { attempt, fail, ok, type Verdict, warn } from "../../core/verdicts.js";
 import { DEPLOYMENT_PROXY } from "../../experimental/forwarder-address.js";
 import type { Reached } from "../../operations/doctor/nodes.js";
-import type { InstallationRow } from "../tables.js";
 import { checkSweeps } from "./sweeps.js";
 
 /** About ten token sweeps with their top-ups, or one factory and a few flushes. */

@@ -1,7 +1,7 @@
+import type { OnProgress } from "../../core/commands/progress.js";
 import type { ScannerParts } from "../../core/follower/follower.js";
 import type { Identity } from "../../core/installation/identity.js";
 import type { Address } from "../../core/primitives.js";
-import type { OnProgress } from "../audit/scope.js";
 
 export interface RecoveryOptions {
   readonly fromBlock: number;

@@ -12,13 +12,14 @@ import { readInstallation, readPools } from "../../core/installation/state.js";
 import { depositPath } from "../../core/keys/paths.js";
 import { insertRows, nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
+import type { InstallationRow } from "../../core/store/tables/installation.js";
 import { matchAddresses } from "../addresses/lookup.js";
 import { readWatched } from "../scan/block-reader.js";
 import { Bookkeeper } from "../scan/bookkeeper.js";
 import { recordPool } from "../set-pool.js";
 import { refuseSharedBalances } from "../start/assumptions.js";
 import { addressesAt } from "../start/used-addresses.js";
-import type { AddressRow, InstallationRow } from "../tables.js";
+import type { AddressRow } from "../tables.js";
 import { findStart, skipBlocks } from "./dropped-blocks.js";
 import type { RecoveryOptions, RecoveryParts } from "./parts.js";
 

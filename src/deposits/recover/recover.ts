@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { NodeFault } from "../../core/chain/errors.js";
+import type { OnProgress } from "../../core/commands/progress.js";
 import type { StartParts } from "../../core/installation/start-checks.js";
 import { Lease, RENEW_EVERY_MS, type Term } from "../../core/store/lease.js";
 import type { Store, Write } from "../../core/store/store.js";
 import { patiently } from "../audit/patience.js";
-import type { OnProgress } from "../audit/scope.js";
 import { liftHold } from "./announce.js";
 import { bookSkippedTransactions } from "./dropped-blocks.js";
 import { gapsAfterScan, gapsBeyondCount } from "./gaps.js";

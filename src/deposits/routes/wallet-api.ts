@@ -6,7 +6,8 @@ import { ownAddress, parseAddress, parseBytes, parseFilters, parseHash } from ".
 import type { AppParts, Routes } from "../../core/api/routes.js";
 import { checksummed } from "../../core/eip55.js";
 import { Refusal } from "../../core/errors.js";
-import { Notary, requireSigner } from "../../signing/notary.js";
+import { requireSigner } from "../../core/keys/keyring.js";
+import { Notary } from "../../signing/notary.js";
 import { findAddress } from "../addresses/lookup.js";
 import { addressStatus, fundedAddresses, transactionStatus } from "../credits/status.js";
 import { checkAllBalances, collectOne } from "../requests.js";

@@ -6,9 +6,9 @@ import type { Scanner } from "../../core/follower/follower.js";
 import { hashAt, readProgress, updateProgress } from "../../core/installation/state.js";
 import type { Address } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
+import type { ProgressRow } from "../../core/store/tables/installation.js";
 import { recentlyAskedAbout } from "../addresses/inquiries.js";
 import { countUnverified } from "../credits/lifecycle.js";
-import type { ProgressRow } from "../tables.js";
 import { DisputedBalance, reconcile, type Sightings } from "./reconcile.js";
 
 /** Addresses checked per block while traces are missing. Half goes to the newest and those asked about. */

@@ -3,15 +3,13 @@ import {
   AddressText,
   Amount,
   HashText,
-  Metadata,
+  LABELLED,
   Nullable,
   OneOf,
   RawAmount,
   Reference,
-  SignatureText,
   Time,
 } from "../../core/api/fields.js";
-import { SCOPES } from "../../core/auth/key-terms.js";
 
 export const AddressKind = OneOf(["key", "forwarder"]);
 export const DepositStatus = OneOf(
@@ -22,7 +20,6 @@ export const SweepStatus = OneOf(["WAITING", "PENDING", "SUCCESS", "FAILED"]);
 
 const Confirmations = Type.Integer({ description: "The block that includes it is the first." });
 const Reason = Nullable(Type.String({ description: "Why the sweep waits, is not being mined, or failed." }));
-const LABELLED = { reference: Nullable(Reference), metadata: Metadata };
 
 export const Asset = Type.Object(
   {
@@ -157,51 +154,4 @@ export const Rescan = Type.Object(
     endedAt: Nullable(Time),
   },
   { title: "Rescan" },
-);
-
-export const Signing = Type.Object(
-  {
-    id: Type.String(),
-    type: Type.Literal("SIGNED"),
-    status: Type.Literal("SUCCESS"),
-    hash: SignatureText,
-    senderAddress: AddressText,
-    recipientAddress: AddressText,
-    signedTransaction: Type.Object({ r: HashText, s: HashText, v: Type.Integer(), signature: SignatureText }),
-    ...LABELLED,
-    confirmed: Type.Literal(true),
-    createdAt: Time,
-  },
-  { title: "Signing" },
-);
-
-export const Scopes = Type.Array(OneOf(SCOPES), {
-  minItems: 1,
-  uniqueItems: true,
-  description: "None implies another.",
-});
-
-export const AllowedIps = Type.Array(Type.String({ maxLength: 64 }), {
-  maxItems: 100,
-  description: "Client addresses and CIDR ranges. An empty list allows every client.",
-});
-
-const API_KEY = {
-  id: Type.String(),
-  name: Type.String(),
-  scopes: Scopes,
-  allowedIps: AllowedIps,
-  createdAt: Time,
-};
-
-export const ApiKey = Type.Object(API_KEY, { title: "ApiKey" });
-
-export const IssuedApiKey = Type.Object(
-  { ...API_KEY, key: Type.String(), hmacSecret: Type.String() },
-  { title: "IssuedApiKey", description: "`key` and `hmacSecret` are never shown again." },
-);
-
-export const Token = Type.Object(
-  { token: Type.String(), expiresAt: Time, scopes: Scopes },
-  { title: "Token" },
 );

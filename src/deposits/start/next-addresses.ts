@@ -8,11 +8,11 @@ import { findInstallation, type Identity } from "../../core/installation/identit
 import { readPools, readProgress } from "../../core/installation/state.js";
 import { type Address, type Asset, NATIVE } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
+import type { InstallationRow } from "../../core/store/tables/installation.js";
 import type { SearchParts } from "../../experimental/flush-search.js";
 import { type Flush, flushesInLogs, senderOf } from "../../experimental/flush-sources.js";
 import { forwarderOfFactory } from "../../experimental/forwarder-address.js";
 import { matchAddresses } from "../addresses/lookup.js";
-import type { InstallationRow } from "../tables.js";
 import {
   type Derived,
   FULL_SEARCH,

@@ -2,9 +2,10 @@ import type { Usage } from "../../core/chain/gas.js";
 import { type Bid, choosePrice, goingPrice, type Market, type Price } from "../../core/chain/prices.js";
 import type { Settings } from "../../core/config/settings.js";
 import { max, min } from "../../core/primitives.js";
+import type { AttemptRow } from "../../core/store/tables/sender.js";
 import type { Balance } from "../ledger/journal.js";
 import type { WaitingReason } from "./reasons.js";
-import type { AttemptRow, SweepRow } from "./tables.js";
+import type { SweepRow } from "./tables.js";
 
 // What to move and what to pay for it, as pure functions.
 

@@ -3,7 +3,7 @@ import { availableParallelism } from "node:os";
 import { Worker } from "node:worker_threads";
 import { rowWriter, type Wallet } from "./derive-rows.js";
 import type { IndexRange } from "./index-set.js";
-import type { OnProgress } from "./rows.js";
+import type { OnRows } from "./rows.js";
 
 const BATCH_ROWS = 500;
 /** A thread takes about as long to start as a thousand rows take to derive. */
@@ -58,7 +58,7 @@ async function* inThreads(
 export async function* deriveCsv(
   wallet: Wallet,
   range: IndexRange,
-  onProgress: OnProgress,
+  onProgress: OnRows,
 ): AsyncGenerator<string> {
   const total = range.to - range.from + 1;
   const threads = Math.min(availableParallelism(), MAX_THREADS, Math.floor(total / MIN_ROWS_PER_THREAD));

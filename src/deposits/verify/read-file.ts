@@ -4,7 +4,7 @@ import { encodingOf } from "../../core/config/encoding.js";
 import { SettingsError } from "../../core/errors.js";
 import { readCsv } from "./read-csv.js";
 import { readJsonLines } from "./read-json-lines.js";
-import { type Batches, type FileRow, notATable, type OnProgress } from "./rows.js";
+import { type Batches, type FileRow, notATable, type OnRows } from "./rows.js";
 
 /** A file shows within this much what it is, or is refused. */
 const HEAD_BYTES = 256 * 1024;
@@ -13,7 +13,7 @@ const SQLITE_MAGIC = "SQLite format 3\0";
 const WORKBOOK_MAGICS = ["PK\x03\x04", "\xd0\xcf\x11\xe0"];
 const UTF8_BOM = "\xef\xbb\xbf";
 
-async function* bytesOf(path: string, onProgress: OnProgress): AsyncGenerator<Buffer> {
+async function* bytesOf(path: string, onProgress: OnRows): AsyncGenerator<Buffer> {
   try {
     const { size } = await stat(path);
     const stream = createReadStream(path);
@@ -70,7 +70,7 @@ function readText(headBytes: Buffer, rest: AsyncIterable<Buffer>): Batches {
 }
 
 /** Streams a file's rows. Its content tells its form, not its name. */
-export async function* readRows(path: string, onProgress: OnProgress): AsyncGenerator<readonly FileRow[]> {
+export async function* readRows(path: string, onProgress: OnRows): AsyncGenerator<readonly FileRow[]> {
   const chunks = bytesOf(path, onProgress);
   try {
     const head = await takeHead(chunks);

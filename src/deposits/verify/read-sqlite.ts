@@ -1,7 +1,7 @@
 import Database from "better-sqlite3";
 import { depositPath } from "../../core/keys/paths.js";
 import type { AddressRow } from "../tables.js";
-import { cellsOf, type FileRow, notATable, type OnProgress } from "./rows.js";
+import { cellsOf, type FileRow, notATable, type OnRows } from "./rows.js";
 
 type StoredAddress = Pick<AddressRow, "seq" | "hd_index" | "path" | "address" | "kind" | "pool">;
 
@@ -21,7 +21,7 @@ function causeOf({ code, message }: InstanceType<Database.SqliteError>): string 
 }
 
 /** Opens the file read-only and not through the store, which would migrate it. */
-export function* readSqlite(path: string, onProgress: OnProgress): Generator<FileRow[]> {
+export function* readSqlite(path: string, onProgress: OnRows): Generator<FileRow[]> {
   let database: Database.Database | undefined;
   try {
     database = new Database(path, { readonly: true, fileMustExist: true });

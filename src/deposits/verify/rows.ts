@@ -10,7 +10,7 @@ export type FileRow = { readonly row: number } & ({ readonly cells: Cells } | { 
 export type Batches = AsyncIterable<readonly FileRow[]> | Iterable<readonly FileRow[]>;
 
 /** Told how much is done, and of how much if that is known. */
-export type OnProgress = (done: number, total: number | undefined) => void;
+export type OnRows = (done: number, total: number | undefined) => void;
 
 export const MAX_ROW_LENGTH = 1024 * 1024;
 export const TOO_LONG = "it is over 1 MiB long, so neither this row nor any later one was read";

@@ -7,7 +7,7 @@ import { createApiKey, listApiKeys, revokeApiKey, rotateApiKey } from "../../cor
 import { MAX_KEY_NAME_LENGTH } from "../../core/auth/key-terms.js";
 import { issueToken } from "../../core/auth/tokens.js";
 import { Refusal } from "../../core/errors.js";
-import { AllowedIps, ApiKey, IssuedApiKey, Scopes, Token } from "../../deposits/schemas/resources.js";
+import { AllowedIps, ApiKey, IssuedApiKey, Scopes, Token } from "../schemas/api-keys.js";
 
 const tags = ["Access"];
 const config = { access: "admin" } as const;

@@ -1,8 +1,9 @@
 import { expect, test } from "vitest";
-import { type Refusal, readRefusal } from "../../../src/core/chain/refusals.js";
+import { readRefusal } from "../../../src/core/chain/refusals.js";
+import type { Refusal } from "../../../src/core/errors.js";
 import { demandedUsage } from "../../../src/core/sender/demands.js";
 import { NodeTerms } from "../../../src/core/sender/node-terms.js";
-import type { AttemptRow } from "../../../src/deposits/sweeps/tables.js";
+import type { AttemptRow } from "../../../src/core/store/tables/sender.js";
 
 const WORDINGS: [Refusal, ...string[]][] = [
   [

@@ -23,7 +23,7 @@ import { canCountSqlitePages, costsOf, recordQueries } from "../store/query-cost
 import { baseSettings, installedStore, namesOf, operatorAt, startDispatcher } from "./harness.js";
 
 function deposit(subject: string, recipientAddress: string, event: EventName = "deposit.pending") {
-  return { event, subject, data: { name: `${subject} ${event}`, recipientAddress } };
+  return { event, subject, lane: recipientAddress, data: { name: `${subject} ${event}`, recipientAddress } };
 }
 
 const dust = (count: number, addresses: number) =>

@@ -1,4 +1,4 @@
-import type { Time } from "../../../deposits/tables.js";
+import type { UnixMs } from "./columns.js";
 
 export interface ApiKeyRow {
   seq: number;
@@ -11,8 +11,8 @@ export interface ApiKeyRow {
   /** SHA-256 of the key, which is too random to guess from it. */
   key_hash: string;
   sealed_hmac_secret: string;
-  created_at: Time;
-  revoked_at: Time | null;
+  created_at: UnixMs;
+  revoked_at: UnixMs | null;
 }
 
 /** The HMACs of requests that changed something, kept until well after their timestamps expire. */
@@ -20,13 +20,7 @@ export interface UsedHmacRow {
   /** 0 in the rows of release 0.1.0. */
   seq: number;
   hmac: string;
-  expires_at: Time;
-}
-
-/** The `reference` of every signing request that had one. */
-export interface SigningReferenceRow {
-  reference: string;
-  signing_id: string;
+  expires_at: UnixMs;
 }
 
 /** At most one row, which `/readyz` changes to see whether writes work. */
@@ -38,6 +32,5 @@ export interface WriteProbeRow {
 export interface AccessTables {
   api_keys: ApiKeyRow;
   used_hmacs: UsedHmacRow;
-  signing_references: SigningReferenceRow;
   write_probe: WriteProbeRow;
 }

@@ -1,4 +1,4 @@
-import type { Flag, Time } from "../../../deposits/tables.js";
+import type { Flag, UnixMs } from "./columns.js";
 
 /** An endpoint. The row of `WEBHOOK_URL`, like that of a deleted endpoint, holds no URL and no secret. */
 export interface WebhookRow {
@@ -10,7 +10,7 @@ export interface WebhookRow {
   active: Flag;
   /** Events up to this position have been queued for it. */
   queued_position: number;
-  created_at: Time;
+  created_at: UnixMs;
 }
 
 /** An event that an endpoint has yet to take. The row goes when it is taken or given up. */
@@ -21,10 +21,10 @@ export interface QueuedEventRow {
   subject: string;
   failures: number;
   /** Null while an earlier row of the same endpoint and subject is in the queue. */
-  due_at: Time | null;
+  due_at: UnixMs | null;
   lane: string;
   /** When `due_at` was set, by the same clock. 0 in the rows of release 0.1.0. */
-  scheduled_at: Time;
+  scheduled_at: UnixMs;
   /** How many of the failures came before the retries last started over. */
   uncounted: number;
 }
@@ -45,7 +45,7 @@ export interface LaneRow {
 export interface TurnRow {
   webhook_id: string;
   lane: string;
-  turn_at: Time;
+  turn_at: UnixMs;
 }
 
 /** An event that was queued before the endpoint's cursor reached it. The row goes when the cursor does. */
@@ -70,8 +70,8 @@ export interface DeliveryRow {
   /** Why no answer came. */
   error: string | null;
   duration_ms: number;
-  retry_at: Time | null;
-  created_at: Time;
+  retry_at: UnixMs | null;
+  created_at: UnixMs;
 }
 
 export interface WebhookTables {

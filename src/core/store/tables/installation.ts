@@ -1,0 +1,79 @@
+import type { Address, Asset, Hex } from "../../primitives.js";
+import type { AmountText, Flag, UnixMs } from "./columns.js";
+
+/** One row: what the first start recorded, and the next index to hand out. */
+export interface InstallationRow {
+  id: 1;
+  chain_id: number;
+  xpub: string;
+  pool: Address;
+  gas_tank: Address | null;
+  signer: Address | null;
+  auth_fingerprint: string;
+  start_block: number;
+  next_index: number;
+  /** Why nothing may be handed out until `recover` has finished. A start that passes also lifts `used`. */
+  hold: "backup" | "recovering" | "used" | null;
+  /** New revisions and event positions start above this, so that rebuilt ones outrank lost ones. */
+  counter_floor: number;
+  /** The `--from-block` of an unfinished recovery, and the next scanned block that it has to read again. */
+  recover_from_block: number | null;
+  recover_next_block: number | null;
+  created_at: UnixMs;
+}
+
+/** The present pool and every earlier one. */
+export interface PoolRow {
+  address: Address;
+  created_at: UnixMs;
+}
+
+/** One row: how far the worker has come, and what it last saw of the node. */
+export interface ProgressRow {
+  id: 1;
+  scanned_number: number;
+  scanned_hash: Hex;
+  confirmed_number: number;
+  head_number: number;
+  head_changed_at: UnixMs;
+  node_problem: string | null;
+  /** The latest block whose traces could not be read in full. */
+  untraced_number: number | null;
+  /** The balance checks' place: the block last checked, and the address whose turn came last. */
+  checked_number: number;
+  checked_seq: number;
+  tank_balance: AmountText | null;
+  tank_low: Flag;
+}
+
+/** One row: which worker leads. */
+export interface LeaseRow {
+  id: 1;
+  holder: string | null;
+  can_sign: Flag;
+  beat: number;
+  renewed_at: UnixMs;
+}
+
+/** The native coin, and every token that has ever been listed. */
+export interface AssetRow {
+  asset: Asset;
+  symbol: string;
+  decimals: number;
+  /** The scanned block when it was first listed. Its logs were not read up to there. */
+  listed_block?: number;
+}
+
+export interface BlockRow {
+  number: number;
+  hash: Hex;
+}
+
+export interface InstallationTables {
+  installation: InstallationRow;
+  pools: PoolRow;
+  progress: ProgressRow;
+  lease: LeaseRow;
+  assets: AssetRow;
+  blocks: BlockRow;
+}
