@@ -67,6 +67,8 @@ function refusalAsPruned(error: unknown): never {
 async function checkUnpinned(node: Node, at: At, ranIn: number | undefined): Promise<void> {
   if (ranIn !== undefined && Math.abs(ranIn - (await getHeader(node, "latest")).number) < UNRELATED_DISTANCE)
     throw new WrongBlock(`asked about an old block, the node answered from block ${ranIn}`);
+  // A passing error looks like the refusal of a sound node. So it is asked twice, with an answer in between.
+  if (ranIn === undefined) await checkHonoursBlocks(node);
   // Or a node without this state would be asked hundreds of times.
   await getCoinBalance(node, zeroAddress, at).catch(refusalAsPruned);
   await checkHonoursBlocks(node);

@@ -1,5 +1,6 @@
 import { pino } from "pino";
 import { expect, test } from "vitest";
+import { getBalances } from "../../../src/core/chain/balances.js";
 import { meaningOf, RpcError } from "../../../src/core/chain/errors.js";
 import { Node } from "../../../src/core/chain/node.js";
 import { getCoinBalance } from "../../../src/core/chain/state.js";
@@ -7,11 +8,39 @@ import { getCoinBalance } from "../../../src/core/chain/state.js";
 const hashOf = (byte: string) => `0x${byte.repeat(32)}` as const;
 const OURS = { number: 7, hash: hashOf("aa") };
 
+const HOLDER = `0x${"11".repeat(20)}` as const;
+
+function nodeOf(answer: (method: string, params: readonly unknown[]) => Promise<unknown>) {
+  const transport: typeof answer = async (method, params) =>
+    method === "eth_chainId" ? "0x1" : answer(method, params);
+  const node = new Node({
+    transports: [transport],
+    timeoutMs: 1,
+    log: pino({ enabled: false }),
+    retryDelaysMs: [],
+  });
+  node.expectChain(1);
+  return node;
+}
+
+test("a node that ignores hashes does not pass for sound because it fails the test's question once", async () => {
+  let hasFailed = false;
+  async function transport(method: string, [, block]: readonly unknown[]) {
+    if (method === "eth_getBlockByNumber")
+      return { ...OURS, number: "0x7", parentHash: hashOf("00"), timestamp: "0x1" };
+    if (method === "eth_call") throw new RpcError("no creation code in calls", "unsupported");
+    if (typeof block === "string") return block === "0x7" ? "0x5" : null;
+    if (hasFailed || block.blockHash === OURS.hash) return "0x9";
+    hasFailed = true;
+    throw new RpcError("internal error", "unknown");
+  }
+  expect((await getBalances(nodeOf(transport), [HOLDER], ["native"], OURS))(HOLDER, "native")).toBe(5n);
+});
+
 test("a balance is not taken by number from a node that failed by hash because it is on another fork", async () => {
   // A load balancer, which turns to a node on our fork right after the other has stated a balance.
   let hasTurned = false;
   async function transport(method: string, params: readonly unknown[]) {
-    if (method === "eth_chainId") return "0x1";
     if (method === "eth_getBlockByNumber") {
       const hash = hasTurned ? OURS.hash : hashOf("bb");
       return { number: "0x7", hash, parentHash: hashOf("00"), timestamp: "0x1", transactions: [] };
@@ -21,12 +50,5 @@ test("a balance is not taken by number from a node that failed by hash because i
     hasTurned = true;
     return "0x5";
   }
-  const node = new Node({
-    transports: [transport],
-    timeoutMs: 1,
-    log: pino({ enabled: false }),
-    retryDelaysMs: [],
-  });
-  node.expectChain(1);
-  await expect(getCoinBalance(node, `0x${"11".repeat(20)}`, OURS)).rejects.toThrow("another fork");
+  await expect(getCoinBalance(nodeOf(transport), HOLDER, OURS)).rejects.toThrow("another fork");
 });
