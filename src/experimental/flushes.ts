@@ -3,31 +3,27 @@ import type { Usage } from "../core/chain/gas.js";
 import { goingPrice, type Market } from "../core/chain/prices.js";
 import { readRefusal } from "../core/chain/refusals.js";
 import { call, hasCode } from "../core/chain/state.js";
-import { chunks } from "../core/collections.js";
-import { type Address, type Asset, min, NATIVE, sum } from "../core/primitives.js";
-import type { GasTank } from "../core/sender/account.js";
-import { feeBudget, type Limits, tooDear } from "../deposits/sweeps/policy.js";
+import { chunks, groupBy } from "../core/collections.js";
+import { type Address, type Asset, min, NATIVE } from "../core/primitives.js";
+import type { Change } from "../core/store/store.js";
+import { tankReason } from "../deposits/sweeps/gas-tank.js";
+import type { Job } from "../deposits/sweeps/jobs.js";
+import { type Limits, tooDear } from "../deposits/sweeps/policy.js";
 import type { WaitingReason } from "../deposits/sweeps/reasons.js";
-import { type Change, type Job, launch, type Round, wait } from "../deposits/sweeps/round.js";
+import { batchBudget, launch, type Round, wait } from "../deposits/sweeps/round.js";
 import { decodeFlushResult, deploymentCall, FAILED_FLUSH_GAS, flushCall } from "./factory.js";
 import { factoryAddress } from "./forwarder-address.js";
 
-export const FORWARDERS_PER_FLUSH = 100;
+const FORWARDERS_PER_FLUSH = 100;
 
 /** No flush of one address costs less, since CREATE2 alone does not. */
 const LEAST_FLUSH: Usage = { gas: 32_000n, extraFeeWei: 0n };
 
 /** Forwarders of one pool that hold one asset. */
-export interface Batch {
+interface Batch {
   readonly pool: Address;
   readonly asset: Asset;
   readonly jobs: readonly Job[];
-}
-
-/** The tank pays, but coin is still not worth moving for more than `MAX_FEE_PERCENT` of it. */
-export function flushBudget(round: Round, jobs: readonly Job[]): bigint | undefined {
-  if (jobs.length === 0 || jobs.some((job) => job.asset !== NATIVE || job.forced)) return undefined;
-  return sum(jobs.map((job) => feeBudget(job, round.funds(job).sweepable, round.limits)));
 }
 
 /** Whether the node's fee cap leaves room for the price to double, as far as `MAX_FEE_GWEI` lets it. */
@@ -41,31 +37,21 @@ function undefinedIfTooLarge(error: unknown): undefined {
   throw error;
 }
 
-async function deployFactory(
-  round: Round,
-  tank: GasTank,
-  pool: Address,
-  changes: Change[],
-): Promise<WaitingReason> {
+async function deployFactory(round: Round, pool: Address, changes: Change[]): Promise<WaitingReason> {
   const request = deploymentCall(pool);
-  if (tank.isSending(request)) return "deploying_factory";
-  const usage = await tank.estimate(request);
+  if (round.tank.isSending(request)) return "deploying_factory";
+  const usage = await round.tank.estimate(request);
   // It reverts where someone has deployed it since the scanned block.
   if (!usage)
     return (await hasCode(round.node, factoryAddress(pool), "latest")) ? "deploying_factory" : "flush_fails";
-  const signed = await tank.sign(request, usage);
-  if (typeof signed === "string") return signed;
+  const signed = await round.tank.sign(request, usage);
+  if (typeof signed === "string") return tankReason(signed);
   changes.push(launch(round, signed, []));
   return "deploying_factory";
 }
 
 /** Flushes in one transaction all of the batch that can go. Each of the others waits, with its own reason. */
-export async function startFlush(
-  round: Round,
-  tank: GasTank,
-  { pool, asset, jobs: due }: Batch,
-  changes: Change[],
-): Promise<void> {
+async function startFlush(round: Round, { pool, asset, jobs: due }: Batch, changes: Change[]): Promise<void> {
   const market = await round.market();
   const refused = asset === NATIVE ? "queued" : "token_rejects";
   let jobs = due;
@@ -91,14 +77,14 @@ export async function startFlush(
   async function split(): Promise<void> {
     if (jobs.length === 1) return holdBack(() => (asset === NATIVE ? "flush_fails" : refused));
     for (const half of chunks(jobs, Math.ceil(jobs.length / 2))) {
-      await startFlush(round, tank, { pool, asset, jobs: half }, changes);
+      await startFlush(round, { pool, asset, jobs: half }, changes);
     }
   }
 
   holdBackDust(LEAST_FLUSH);
   if (jobs.length === 0) return;
   if (!(await hasCode(round.node, factoryAddress(pool), round.head))) {
-    const reason = await deployFactory(round, tank, pool, changes);
+    const reason = await deployFactory(round, pool, changes);
     return holdBack(() => reason);
   }
 
@@ -113,7 +99,7 @@ export async function startFlush(
   while (jobs.length > 0) {
     const count = jobs.length;
     // An address may be frozen, or flushed by a stranger, before this is mined. That must not revert the rest.
-    const usage = await tank
+    const usage = await round.tank
       .estimate(request(), asset === NATIVE || count === 1 ? 0n : FAILED_FLUSH_GAS)
       .catch(undefinedIfTooLarge);
     if (!usage) return split();
@@ -121,8 +107,8 @@ export async function startFlush(
     if (count > 1 && affordable && !fitsFeeCap(usage, market, round.limits)) return split();
     holdBackDust({ gas: usage.gas / BigInt(count), extraFeeWei: usage.extraFeeWei / BigInt(count) });
     if (jobs.length < count) continue;
-    const signed = await tank.sign(request(), usage, flushBudget(round, jobs));
-    if (typeof signed === "string") return holdBack(() => signed);
+    const signed = await round.tank.sign(request(), usage, batchBudget(round, jobs));
+    if (typeof signed === "string") return holdBack(() => tankReason(signed));
     changes.push(
       launch(
         round,
@@ -131,5 +117,15 @@ export async function startFlush(
       ),
     );
     return;
+  }
+}
+
+/** `jobs` are all that are due of one pool, so that its factory is deployed once. */
+export async function startFlushes(round: Round, jobs: readonly Job[], changes: Change[]): Promise<void> {
+  const pool = jobs[0]?.pool;
+  if (!pool) return;
+  const size = Number(round.terms.get("batchSize", round.head.number) ?? FORWARDERS_PER_FLUSH);
+  for (const [asset, holders] of groupBy(jobs, (job) => job.asset)) {
+    for (const batch of chunks(holders, size)) await startFlush(round, { pool, asset, jobs: batch }, changes);
   }
 }

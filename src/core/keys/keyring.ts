@@ -16,6 +16,17 @@ export interface Signer {
   signTransaction(key: KeyName, transaction: TransactionSerializable): Hex;
 }
 
+/** One account's key. */
+export interface SendingKey {
+  readonly address: Address;
+  /** Returns the serialised, signed transaction. */
+  signTransaction(transaction: TransactionSerializable): Hex;
+}
+
+export function sendingKey(signer: Signer, name: KeyName, address: Address): SendingKey {
+  return { address, signTransaction: (transaction) => signer.signTransaction(name, transaction) };
+}
+
 export interface Keyring {
   /** The account xpub, at m/44'/60'/0'. */
   readonly xpub: string;

@@ -1,5 +1,3 @@
-import { type Limits, offersPlenty } from "../../deposits/sweeps/policy.js";
-import type { Round } from "../../deposits/sweeps/round.js";
 import type { Usage } from "../chain/gas.js";
 import type { Market } from "../chain/prices.js";
 import { readRefusal } from "../chain/refusals.js";
@@ -7,10 +5,13 @@ import { getCoinBalance } from "../chain/state.js";
 import { max, min } from "../primitives.js";
 import { demandedFeeCap, demandedMarket, demandedUsage } from "./demands.js";
 import { TERMS_LAPSE_BLOCKS } from "./node-terms.js";
+import type { FeeLimits } from "./pricing.js";
+import { isPricedAmply } from "./pricing.js";
+import type { SendingRound } from "./round.js";
 import { mostCostOf, type OpenTransaction } from "./transactions.js";
 
 /** What an attempt is priced from. */
-export interface Quote {
+export interface Quote<Limits> {
   readonly usage: Usage;
   readonly market: Market;
   readonly limits: Limits;
@@ -27,13 +28,20 @@ function larger(a: Usage, b: Usage): Usage {
 }
 
 /** Where the coin is really missing, "insufficient funds" says nothing about a fee on top of gas. */
-async function lacksFunds({ node, head }: Round, { sender, attempt }: OpenTransaction): Promise<boolean> {
+async function lacksFunds(
+  { node, head }: SendingRound,
+  { sender, attempt }: OpenTransaction,
+): Promise<boolean> {
   if (readRefusal(attempt.refusal).kind !== "funds") return false;
   return (await getCoinBalance(node, sender, head)) < mostCostOf(attempt);
 }
 
 /** For a new transaction, or for the next attempt of `repricing`, with what its refusals ask for. */
-export async function quote(round: Round, fresh: Usage, repricing?: OpenTransaction): Promise<Quote> {
+export async function quote<Limits extends FeeLimits>(
+  round: SendingRound & { readonly limits: Limits },
+  fresh: Usage,
+  repricing?: OpenTransaction,
+): Promise<Quote<Limits>> {
   const { limits, head } = round;
   const going = await round.market();
   if (!repricing)
@@ -46,7 +54,7 @@ export async function quote(round: Round, fresh: Usage, repricing?: OpenTransact
     ? fresh
     : demandedUsage(attempt, fresh, limits.maxFeeWei);
   const usage = larger(kept, asked);
-  const ample = offersPlenty(attempt, kept, going);
+  const ample = isPricedAmply(attempt, kept, going);
   const market = demandedMarket(attempt, going, ample);
   const demanded =
     usage.gas > kept.gas ||

@@ -1,119 +1,130 @@
 import type { Logger } from "pino";
-import { keccak256 } from "viem";
-import type { BlockId, Header } from "../chain/blocks.js";
+import type { Header } from "../chain/blocks.js";
 import { broadcast, broadcastToSpares, type Delivery } from "../chain/broadcast.js";
-import type { Usage } from "../chain/gas.js";
+import { GasMeter, readMarket } from "../chain/gas.js";
 import { NODE_CONCURRENCY, type Node } from "../chain/node.js";
-import type { Price } from "../chain/prices.js";
-import { getNonce } from "../chain/state.js";
+import type { Market } from "../chain/prices.js";
 import { groupBy, mapLimited } from "../collections.js";
-import type { KeyName, Signer } from "../keys/keyring.js";
-import type { Address, Hex } from "../primitives.js";
-import { nextSeq } from "../store/rows.js";
+import type { Settings } from "../config/settings.js";
+import { readInstallation } from "../installation/state.js";
+import type { Hex } from "../primitives.js";
+import { max, min } from "../primitives.js";
 import type { Db } from "../store/schema.js";
-import type { Write } from "../store/store.js";
+import type { Change, Write } from "../store/store.js";
+import { applyChanges } from "../store/store.js";
 import type { AttemptRow } from "../store/tables/sender.js";
+import { statedFeeCap } from "./demands.js";
 import { NodeTerms } from "./node-terms.js";
-import { type OpenTransaction, openTransactions } from "./transactions.js";
-
-export interface Draft extends Usage, Price {
-  readonly key: KeyName;
-  readonly sender: Address;
-  readonly nonce: number;
-  readonly to: Address;
-  readonly data: Hex;
-  readonly value: bigint;
-  /** It offers more than we would unless a node had asked for it. */
-  readonly demanded?: boolean;
-}
-
-export interface Signed extends Draft {
-  readonly raw: Hex;
-  readonly hash: Hex;
-}
+import { NODE_FEE_CAP_WEI } from "./pricing.js";
+import type { SendingRound } from "./round.js";
+import type { Stall, TransactionStall } from "./stalls.js";
+import { findStalls } from "./stalls.js";
+import type { Task } from "./tasks.js";
+import { runTasks } from "./tasks.js";
+import { type OpenTransaction, openTransactions, recordVerdict } from "./transactions.js";
 
 export interface SenderParts {
   readonly db: Db;
   readonly write: Write;
   readonly node: Node;
-  readonly signer: Signer;
-  readonly chainId: number;
-  readonly bumpAfterBlocks: number;
+  readonly settings: Pick<Settings, "bumpAfterBlocks" | "maxFeeWei">;
   readonly log: Logger;
 }
 
-export function mostFeeOf({ gas, maxFee, extraFeeWei }: Usage & Price): bigint {
-  return gas * maxFee + extraFeeWei;
+/** A feature's part in repricing its overdue transactions. */
+export interface Repricer {
+  /** Adds what is to be stored. Returns why the transaction could not be repriced, if it needed to be. */
+  decide(transaction: OpenTransaction, changes: Change[]): Promise<Stall | undefined>;
+  /** Commits all the decisions together. */
+  store(changes: readonly Change[]): Promise<void>;
 }
 
-/** Stores signed bytes, as a new transaction or as a further attempt of `transactionId`. Returns that id. */
-export async function storeAttempt(db: Db, signed: Signed, transactionId?: number): Promise<number> {
-  const { sender, nonce, to: recipient, data, hash, raw } = signed;
-  const id = transactionId ?? (await nextSeq(db, "transactions"));
-  if (transactionId === undefined) {
-    await db
-      .insertInto("transactions")
-      .values({ seq: id, sender, nonce, recipient, data, abandoned: 0, mined_block: null })
-      .execute();
-  }
-  await db
-    .insertInto("attempts")
-    .values({
-      seq: await nextSeq(db, "attempts"),
-      transaction_id: id,
-      hash,
-      raw,
-      value: signed.value.toString(),
-      gas: signed.gas.toString(),
-      max_fee: signed.maxFee.toString(),
-      tip: signed.tip.toString(),
-      extra_fee: signed.extraFeeWei.toString(),
-      sent_block: null,
-      demanded: signed.demanded ? 1 : 0,
-      created_at: Date.now(),
-    })
-    .execute();
-  return id;
-}
-
-type Update = (db: Db) => Promise<unknown>;
-
-/** Gets transactions to the nodes. It sends only what it reads from the database, so storing always comes first. */
+/**
+ * Gets one feature's transactions mined. It sends only what it reads from the database, so storing always
+ * comes first.
+ */
 export class Sender {
-  readonly terms = new NodeTerms();
+  readonly #terms = new NodeTerms();
+  readonly #meter: GasMeter;
   /** By transaction: the fault with which its last broadcast ended. */
-  readonly unanswered = new Map<number, string>();
+  readonly #unanswered = new Map<number, string>();
+  /** By transaction: why it could not be repriced at the last block. */
+  readonly #obstacles = new Map<number, Stall>();
   #offering: Promise<unknown> | undefined;
   #sentAt: { head: Hex; attempts: Set<number> } | undefined;
+  #repricedAt: Hex | undefined;
 
-  constructor(private readonly parts: SenderParts) {}
-
-  /** The first nonce unused at `head`. A stale node cannot lower it, since the books have seen every block. */
-  async unusedNonce(sender: Address, head: BlockId): Promise<number> {
-    const { last } = await this.parts.db
-      .selectFrom("used_nonces")
-      .select((eb) => eb.fn.max<number | null>("nonce").as("last"))
-      .where("sender", "=", sender)
-      .executeTakeFirstOrThrow();
-    return Math.max((last ?? -1) + 1, await getNonce(this.parts.node, sender, head));
+  constructor(
+    private readonly parts: SenderParts,
+    private readonly owner: string,
+  ) {
+    this.#meter = new GasMeter(parts.node);
   }
 
-  sign(draft: Draft, head: Header): Signed {
-    const { key, nonce, to, data, value, gas, maxFee, tip } = draft;
-    const price =
-      head.baseFee === undefined
-        ? ({ type: "legacy", gasPrice: maxFee } as const)
-        : ({ type: "eip1559", maxFeePerGas: maxFee, maxPriorityFeePerGas: tip } as const);
-    const raw = this.parts.signer.signTransaction(key, {
-      chainId: this.parts.chainId,
-      nonce,
-      to,
-      data,
-      value,
-      gas,
-      ...price,
+  async openRound(head: Header): Promise<SendingRound> {
+    const { db, node, log, settings } = this.parts;
+    const terms = this.#terms;
+    const feeCapWei = min(NODE_FEE_CAP_WEI, terms.get("feeCapWei", head.number) ?? NODE_FEE_CAP_WEI);
+    let market: Promise<Market> | undefined;
+    return {
+      ...{ db, node, log, head, terms },
+      limits: { maxFeeWei: settings.maxFeeWei, feeCapWei },
+      chainId: (await readInstallation(db)).chain_id,
+      open: await openTransactions(db, this.owner),
+      estimate: async (request, spareGas) => {
+        const usage = await this.#meter.estimate(request, head, spareGas);
+        const learned = terms.get("extraFeeWei", head.number) ?? 0n;
+        return usage && { ...usage, extraFeeWei: max(usage.extraFeeWei, learned) };
+      },
+      market: () => {
+        market ??= readMarket(node, head).then((going) => terms.applyTo(going, head.number));
+        return market;
+      },
+    };
+  }
+
+  /** Once per block, has a decision made about each transaction that has waited for `BUMP_AFTER_BLOCKS`. */
+  async repriceOverdue(
+    head: Header,
+    prepare: (overdue: readonly OpenTransaction[]) => Promise<Repricer>,
+  ): Promise<void> {
+    const { db, log, settings } = this.parts;
+    if (this.#repricedAt === head.hash) return;
+    const overdue = (await openTransactions(db, this.owner)).filter(
+      ({ attempt }) =>
+        attempt.sent_block !== null && head.number - attempt.sent_block >= settings.bumpAfterBlocks,
+    );
+    this.#obstacles.clear();
+    if (overdue.length > 0) {
+      for (const cap of overdue.flatMap(({ attempt }) => statedFeeCap(attempt) ?? []))
+        this.#terms.set("feeCapWei", cap, head.number);
+      const repricer = await prepare(overdue);
+      const tasks = overdue.map(
+        (transaction): Task => ({
+          run: async (changes) => {
+            const obstacle = await repricer.decide(transaction, changes);
+            if (obstacle) this.#obstacles.set(transaction.seq, obstacle);
+          },
+          onFault: ({ message }) =>
+            this.#obstacles.set(transaction.seq, { reason: "node_error", detail: message }),
+        }),
+      );
+      const changes: Change[] = [];
+      const isAnswered = await runTasks(log, tasks, changes);
+      await repricer.store(changes);
+      if (!isAnswered) return;
+    }
+    this.#repricedAt = head.hash;
+  }
+
+  /** By transaction: why it is not being mined. `open` is in the order of nonces. */
+  stalls(open: readonly OpenTransaction[], head: Header): Map<number, TransactionStall> {
+    return findStalls(open, {
+      headNumber: head.number,
+      bumpAfterBlocks: this.parts.settings.bumpAfterBlocks,
+      obstacles: this.#obstacles,
+      unanswered: this.#unanswered,
     });
-    return { ...draft, raw, hash: keccak256(raw) };
   }
 
   /**
@@ -121,44 +132,42 @@ export class Sender {
    * whether any was due.
    */
   async sendOpen(head: Header): Promise<boolean> {
-    const { db, write, log, bumpAfterBlocks } = this.parts;
+    const { db, write, log, settings } = this.parts;
     if (this.#sentAt?.head !== head.hash) this.#sentAt = { head: head.hash, attempts: new Set() };
     const sent = this.#sentAt.attempts;
-    const due = (await openTransactions(db)).filter(({ attempt }) => !sent.has(attempt.seq));
+    const due = (await openTransactions(db, this.owner)).filter(({ attempt }) => !sent.has(attempt.seq));
     // What has never been sent goes first, so that a backlog of stuck transactions delays nothing new.
     const queues = [...groupBy(due, ({ sender }) => sender).values()].sort(
       (a, b) => (a[0].attempt.sent_block ?? -1) - (b[0].attempt.sent_block ?? -1),
     );
     const answered: number[] = [];
-    const updates: Update[] = [];
+    const changes: Change[] = [];
     const unmined: Hex[] = [];
     let lastFault = "";
-    this.unanswered.clear();
+    this.#unanswered.clear();
     await mapLimited(queues, NODE_CONCURRENCY, async (queue) => {
       for (const transaction of queue) {
         const { seq, attempt } = transaction;
         // The nodes are down: the rest can wait for the next round, and not each for its own time-out.
-        if (this.unanswered.size >= NODE_CONCURRENCY) return void this.unanswered.set(seq, lastFault);
+        if (this.#unanswered.size >= NODE_CONCURRENCY) return void this.#unanswered.set(seq, lastFault);
         const { offered, delivery } = await this.#offer(transaction, head);
         if (delivery.outcome !== "accepted")
           log.warn({ hash: offered.hash, ...delivery }, "transaction not taken");
         if (delivery.outcome === "unanswered") {
           lastFault = delivery.cause;
           // A later nonce would only leave a gap.
-          return void this.unanswered.set(seq, lastFault);
+          return void this.#unanswered.set(seq, lastFault);
         }
         if (delivery.outcome === "accepted") this.#learn(transaction, offered, head);
-        updates.push(...record(transaction, delivery.outcome === "accepted" ? null : delivery.cause, head));
+        changes.push(
+          ...recordVerdict(transaction, delivery.outcome === "accepted" ? null : delivery.cause, head),
+        );
         answered.push(attempt.seq);
         const waited = head.number - (transaction.accepted_block ?? head.number);
-        if (delivery.outcome === "refused" || waited >= bumpAfterBlocks) unmined.push(offered.raw);
+        if (delivery.outcome === "refused" || waited >= settings.bumpAfterBlocks) unmined.push(offered.raw);
       }
     });
-    if (updates.length > 0) {
-      await write(async (transaction) => {
-        for (const update of updates) await update(transaction);
-      });
-    }
+    if (changes.length > 0) await write((books) => applyChanges(books, changes));
     for (const seq of answered) sent.add(seq);
     this.#offerToSpares(unmined);
     return due.length > 0;
@@ -169,9 +178,10 @@ export class Sender {
     { attempt, attempts }: OpenTransaction,
     head: Header,
   ): Promise<{ offered: AttemptRow; delivery: Delivery }> {
-    const { node, bumpAfterBlocks } = this.parts;
+    const { node, settings } = this.parts;
     const ordinary = attempts.findLast(({ demanded }) => !demanded) ?? attempt;
-    const overdue = !attempt.refusal && head.number - (attempt.sent_block ?? head.number) >= bumpAfterBlocks;
+    const overdue =
+      !attempt.refusal && head.number - (attempt.sent_block ?? head.number) >= settings.bumpAfterBlocks;
     if (ordinary !== attempt && !overdue) {
       const delivery = await broadcast(node, ordinary.raw);
       if (delivery.outcome !== "refused") return { offered: ordinary, delivery };
@@ -191,31 +201,8 @@ export class Sender {
 
   #learn({ attempt, attempts }: OpenTransaction, accepted: AttemptRow, head: Header): void {
     const previous = attempts.at(-2);
-    if (accepted.refusal) this.terms.unlearn(accepted);
+    if (accepted.refusal) this.#terms.unlearn(accepted);
     else if (accepted === attempt && attempt.sent_block === null && previous)
-      this.terms.learn(previous, accepted, head);
+      this.#terms.learn(previous, accepted, head);
   }
-}
-
-/** What a verdict changes in the database, which for most is nothing. */
-function record(
-  { seq, attempt, accepted_block }: OpenTransaction,
-  refusal: string | null,
-  head: BlockId,
-): Update[] {
-  const updates: Update[] = [];
-  // Bytes that are accepted at last wait afresh before they are repriced.
-  const sent_block = attempt.refusal && !refusal ? head.number : (attempt.sent_block ?? head.number);
-  if (sent_block !== attempt.sent_block || refusal !== attempt.refusal) {
-    updates.push((db) =>
-      db.updateTable("attempts").set({ sent_block, refusal }).where("seq", "=", attempt.seq).execute(),
-    );
-  }
-  const since = refusal ? null : (accepted_block ?? head.number);
-  if (since !== accepted_block) {
-    updates.push((db) =>
-      db.updateTable("transactions").set({ accepted_block: since }).where("seq", "=", seq).execute(),
-    );
-  }
-  return updates;
 }

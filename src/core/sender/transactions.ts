@@ -1,10 +1,13 @@
+import type { BlockId } from "../chain/blocks.js";
 import type { Price } from "../chain/prices.js";
 import { readRefusal } from "../chain/refusals.js";
 import { groupBy } from "../collections.js";
 import { type Address, type Hex, max } from "../primitives.js";
-import { insertRows } from "../store/rows.js";
+import { insertRows, nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
+import type { Change } from "../store/store.js";
 import type { AttemptRow, TransactionRow } from "../store/tables/sender.js";
+import type { Signed } from "./round.js";
 
 /** A transaction that is still being sent, with its newest attempt. */
 export interface OpenTransaction extends TransactionRow {
@@ -27,13 +30,14 @@ export interface Outcome<Used extends UsedNonce> {
   readonly mined: boolean;
 }
 
-/** In the order in which each sender's must be mined. */
-export async function openTransactions(db: Db): Promise<OpenTransaction[]> {
+/** One feature's, in the order in which each sender's must be mined. */
+export async function openTransactions(db: Db, owner: string): Promise<OpenTransaction[]> {
   const rows = await db
     .selectFrom("transactions")
     .selectAll()
     .where("mined_block", "is", null)
     .where("abandoned", "=", 0)
+    .where("owner", "=", owner)
     .execute();
   if (rows.length === 0) return [];
   const attempts = await db
@@ -92,6 +96,74 @@ export async function priceToBeat(db: Db, sender: Address, nonce: number): Promi
   };
 }
 
+/** Stores signed bytes, as a new transaction or as a further attempt of `transactionId`. Returns that id. */
+export async function storeAttempt(
+  db: Db,
+  owner: string,
+  signed: Signed,
+  transactionId?: number,
+): Promise<number> {
+  const { sender, nonce, to: recipient, data, hash, raw } = signed;
+  const id = transactionId ?? (await nextSeq(db, "transactions"));
+  if (transactionId === undefined) {
+    await db
+      .insertInto("transactions")
+      .values({ seq: id, owner, sender, nonce, recipient, data, abandoned: 0, mined_block: null })
+      .execute();
+  }
+  await db
+    .insertInto("attempts")
+    .values({
+      seq: await nextSeq(db, "attempts"),
+      transaction_id: id,
+      hash,
+      raw,
+      value: signed.value.toString(),
+      gas: signed.gas.toString(),
+      max_fee: signed.maxFee.toString(),
+      tip: signed.tip.toString(),
+      extra_fee: signed.extraFeeWei.toString(),
+      sent_block: null,
+      demanded: signed.demanded ? 1 : 0,
+      created_at: Date.now(),
+    })
+    .execute();
+  return id;
+}
+
+/** What a verdict changes in the database, which for most is nothing. */
+export function recordVerdict(
+  { seq, attempt, accepted_block }: OpenTransaction,
+  refusal: string | null,
+  head: BlockId,
+): Change[] {
+  const changes: Change[] = [];
+  // Bytes that are accepted at last wait afresh before they are repriced.
+  const sent_block = attempt.refusal && !refusal ? head.number : (attempt.sent_block ?? head.number);
+  if (sent_block !== attempt.sent_block || refusal !== attempt.refusal) {
+    changes.push((db) =>
+      db.updateTable("attempts").set({ sent_block, refusal }).where("seq", "=", attempt.seq).execute(),
+    );
+  }
+  const since = refusal ? null : (accepted_block ?? head.number);
+  if (since !== accepted_block) {
+    changes.push((db) =>
+      db.updateTable("transactions").set({ accepted_block: since }).where("seq", "=", seq).execute(),
+    );
+  }
+  return changes;
+}
+
+/** The nonce after the last one that a scanned block has used. */
+export async function nonceAfterUsed(db: Db, sender: Address): Promise<number> {
+  const { last } = await db
+    .selectFrom("used_nonces")
+    .select((eb) => eb.fn.max<number | null>("nonce").as("last"))
+    .where("sender", "=", sender)
+    .executeTakeFirstOrThrow();
+  return (last ?? -1) + 1;
+}
+
 export async function abandon(db: Db, transactionId: number, sender: Address): Promise<void> {
   await db
     .updateTable("transactions")
@@ -144,11 +216,25 @@ export async function rewindTransactions(db: Db, ancestorNumber: number, headNum
     .set({ mined_block: null, accepted_block: null })
     .where("mined_block", ">", ancestorNumber)
     .execute();
-  const attempts = (await openTransactions(db)).map(({ attempt }) => attempt.seq);
+  const open = db
+    .selectFrom("transactions")
+    .select("seq")
+    .where("mined_block", "is", null)
+    .where("abandoned", "=", 0);
+  const newest = await db
+    .selectFrom("attempts")
+    .select((eb) => eb.fn.max<number>("seq").as("seq"))
+    .where("transaction_id", "in", open)
+    .groupBy("transaction_id")
+    .execute();
   await db
     .updateTable("attempts")
     .set({ sent_block: headNumber })
-    .where("seq", "in", attempts)
+    .where(
+      "seq",
+      "in",
+      newest.map(({ seq }) => seq),
+    )
     .where("sent_block", "is not", null)
     .execute();
 }

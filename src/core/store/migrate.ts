@@ -6,6 +6,7 @@ import { webhooks } from "./migrations/003-webhooks.js";
 import { reconciliation } from "./migrations/004-reconciliation.js";
 import { sending } from "./migrations/005-sending.js";
 import { deliveries } from "./migrations/006-deliveries.js";
+import { modules } from "./migrations/007-modules.js";
 import type { Db } from "./schema.js";
 import { codeOf } from "./unavailable.js";
 
@@ -17,7 +18,15 @@ const UNDEFINED_TABLE = "42P01";
  * In SQL that both databases take. Append only: a released migration never changes. Each only adds tables,
  * indexes and columns, so that an older database can be read without being upgraded.
  */
-export const MIGRATIONS: Migrations = [ledger, access, webhooks, reconciliation, sending, deliveries];
+export const MIGRATIONS: Migrations = [
+  ledger,
+  access,
+  webhooks,
+  reconciliation,
+  sending,
+  deliveries,
+  modules,
+];
 
 /** How many migrations the database has had. Undefined where nothing has made the tables. */
 export async function formatOf(db: Db): Promise<number | undefined> {

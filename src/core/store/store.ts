@@ -12,6 +12,13 @@ import { WriteQueue } from "./write-queue.js";
  */
 export type Write = <Result>(work: (db: Db) => Promise<Result>) => Promise<Result>;
 
+/** A decision, to be stored. Decisions are made outside the transaction, since they ask the node. */
+export type Change = (db: Db) => Promise<unknown>;
+
+export async function applyChanges(db: Db, changes: readonly Change[]): Promise<void> {
+  for (const change of changes) await change(db);
+}
+
 export interface Store {
   readonly engine: "sqlite" | "postgres";
   /** For reading only. */

@@ -3,7 +3,7 @@ import { type Entry, netOf } from "./journal.js";
 import type { Credit } from "./movements.js";
 import { lessShortfall } from "./shortfall.js";
 
-export interface Change {
+export interface BalanceChange {
   /** The holding's balance before and after the block. */
   readonly from: bigint;
   readonly to: bigint;
@@ -36,7 +36,7 @@ export function isGuess({ kind, presumed, amount }: Entry): boolean {
  */
 export function correctHolding(
   seen: readonly [Entry | Credit, ...(Entry | Credit)[]],
-  change: Change,
+  change: BalanceChange,
 ): Map<string, Correction> {
   const entries: Draft[] = seen.map((entry) => ({ ...entry }));
   /** How much less is there than the entries say. */
@@ -87,7 +87,7 @@ export function correctHolding(
 function judgeSweep(
   entry: Draft,
   entries: readonly Draft[],
-  { from, poolGain, isPoolShort }: Change,
+  { from, poolGain, isPoolShort }: BalanceChange,
   shortfall: () => bigint,
 ): { entry: Draft; amount: bigint }[] {
   const { amount, presumed, position = 0 } = entry;

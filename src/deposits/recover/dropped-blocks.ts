@@ -12,6 +12,7 @@ import type { Db } from "../../core/store/schema.js";
 import { type Entry, readBalances, readBalancesAt } from "../ledger/journal.js";
 import { entryId, type Sent } from "../ledger/movements.js";
 import { readWatched, type Watched } from "../scan/block-reader.js";
+import { OWNER } from "../sweeps/round.js";
 import type { RecoveryOptions, RecoveryParts } from "./parts.js";
 
 // After a long stop, no node may have the next blocks any more. Balances then stand in for what they held.
@@ -87,7 +88,7 @@ export async function bookSkippedTransactions(scanner: Scanner): Promise<void> {
   const wallet = await readWatched(db, settings);
   const { scanned_number, scanned_hash } = await readProgress(db);
   const scanned = { number: scanned_number, hash: scanned_hash };
-  for (const transaction of await openTransactions(db)) {
+  for (const transaction of await openTransactions(db, OWNER)) {
     const { sender, nonce, attempt } = transaction;
     if ((attempt.sent_block ?? 0) >= skipped.first || (await getNonce(node, sender, scanned)) <= nonce)
       continue;

@@ -1,7 +1,9 @@
 import { sql } from "kysely";
+import type { Change } from "../../core/store/store.js";
 import { hasDepositAfter, hasOutflow } from "../ledger/journal.js";
+import type { Job } from "./jobs.js";
 import { failSweep, handOver } from "./lifecycle.js";
-import { type Change, type Job, type Round, wait } from "./round.js";
+import { type Round, wait } from "./round.js";
 
 /**
  * Decides about a waiting sweep that finds nothing to move. Unless funds were taken, bytes that had been

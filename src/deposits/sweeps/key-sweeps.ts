@@ -2,15 +2,20 @@ import { PLAIN_TRANSFER_GAS } from "../../core/chain/gas.js";
 import type { Price } from "../../core/chain/prices.js";
 import { getNonce } from "../../core/chain/state.js";
 import { encodeTransfer, wouldTransfer } from "../../core/chain/tokens.js";
+import { sendingKey } from "../../core/keys/keyring.js";
 import { type Address, NATIVE } from "../../core/primitives.js";
-import type { GasTank } from "../../core/sender/account.js";
+import { bid, ceilingFor, mostFeeOf, priceLimit } from "../../core/sender/pricing.js";
 import { quote } from "../../core/sender/quotes.js";
-import { mostFeeOf, type Signed } from "../../core/sender/sender.js";
+import type { Draft } from "../../core/sender/round.js";
+import { type Signed, signDraft, unusedNonce } from "../../core/sender/round.js";
 import { type OpenTransaction, priceToBeat } from "../../core/sender/transactions.js";
+import type { Change } from "../../core/store/store.js";
 import { hasOutflow } from "../ledger/journal.js";
-import { bid, ceilingFor, feeBudget, priceLimit, tooDear } from "./policy.js";
+import { tankReason } from "./gas-tank.js";
+import type { Job } from "./jobs.js";
+import { feeBudget, tooDear } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
-import { type Change, type Job, launch, type Round, wait } from "./round.js";
+import { launch, type Round, wait } from "./round.js";
 
 // The only place where a deposit key signs a transaction. Each one pays `round.pool`.
 
@@ -21,12 +26,16 @@ interface GasNeed {
 
 type Drafted = Signed | GasNeed | WaitingReason;
 
-async function placeInLine(
+function signAs(round: Round, { hd_index, address }: Job, draft: Draft): Signed {
+  return signDraft(round, sendingKey(round.signer, hd_index, address), draft);
+}
+
+async function chooseNonce(
   round: Round,
   job: Job,
   repricing: OpenTransaction | undefined,
 ): Promise<{ nonce: number; replaces: Price | undefined }> {
-  const nonce = repricing?.nonce ?? (await round.sender.unusedNonce(job.address, round.head));
+  const nonce = repricing?.nonce ?? (await unusedNonce(round, job.address));
   return { nonce, replaces: await priceToBeat(round.db, job.address, nonce) };
 }
 
@@ -47,25 +56,12 @@ async function draftCoin(
   if (needless) return "queued";
   const dear = tooDear(job, gross, usage, market, limits);
   if (dear) return dear;
-  const { nonce, replaces } = await placeInLine(round, job, repricing);
+  const { nonce, replaces } = await chooseNonce(round, job, repricing);
   const ceiling = ceilingFor(feeBudget(job, gross, limits), usage, limits);
   const price = bid(market, { ceiling, exact: true, replaces }, mayUndercut);
   if (!price) return ceiling < priceLimit(usage, limits) ? "fee_too_high" : "gas_price_too_high";
   const value = gross - mostFeeOf({ ...usage, ...price });
-  return round.sender.sign(
-    {
-      key: job.hd_index,
-      sender: job.address,
-      nonce,
-      to: pool,
-      data: "0x",
-      value,
-      demanded,
-      ...usage,
-      ...price,
-    },
-    round.head,
-  );
+  return signAs(round, job, { nonce, to: pool, data: "0x", value, demanded, ...usage, ...price });
 }
 
 async function draftToken(
@@ -82,17 +78,14 @@ async function draftToken(
   if (!estimate) return "token_rejects";
   const { usage, market, limits, mayUndercut, demanded, needless } = await quote(round, estimate, repricing);
   if (needless) return "queued";
-  const { nonce, replaces } = await placeInLine(round, job, repricing);
+  const { nonce, replaces } = await chooseNonce(round, job, repricing);
   const wanted = bid(market, { ceiling: priceLimit(usage, limits), replaces }, mayUndercut);
   if (!wanted) return "gas_price_too_high";
   const { gas } = round.funds({ address: job.address, asset: NATIVE });
   const price = bid(market, { ceiling: ceilingFor(gas, usage, limits), replaces }, mayUndercut);
   // Half as much again, for a rise in price before the top-up is mined. The rest serves the next sweep.
   if (!price) return { topUpWei: (mostFeeOf({ ...usage, ...wanted }) * 3n) / 2n - gas };
-  return round.sender.sign(
-    { key: job.hd_index, sender: job.address, nonce, ...transfer, value: 0n, demanded, ...usage, ...price },
-    round.head,
-  );
+  return signAs(round, job, { nonce, ...transfer, value: 0n, demanded, ...usage, ...price });
 }
 
 function draft(round: Round, job: Job, gross: bigint, repricing?: OpenTransaction): Promise<Drafted> {
@@ -103,10 +96,10 @@ function draft(round: Round, job: Job, gross: bigint, repricing?: OpenTransactio
 
 async function topUp(
   round: Round,
-  tank: GasTank,
   job: Job,
   value: bigint,
 ): Promise<{ reason: WaitingReason; changes: Change[] }> {
+  const { tank } = round;
   const request = { to: job.address, value };
   if (tank.isSending(request)) return { reason: "awaiting_gas", changes: [] };
   // Or a forged row could have the tank pay any address.
@@ -121,17 +114,12 @@ async function topUp(
   const usage = (!stolen || job.forced) && (await tank.estimate(request));
   if (!usage) return { reason: "gas_missing", changes: [] };
   const signed = await tank.sign(request, usage);
-  if (typeof signed === "string") return { reason: signed, changes: [] };
+  if (typeof signed === "string") return { reason: tankReason(signed), changes: [] };
   return { reason: "awaiting_gas", changes: [launch(round, signed, [])] };
 }
 
 /** Starts the first of one address's sweeps that can go. The others follow once it is mined. */
-export async function startKeySweeps(
-  round: Round,
-  tank: GasTank,
-  jobs: readonly Job[],
-  changes: Change[],
-): Promise<void> {
+export async function startKeySweeps(round: Round, jobs: readonly Job[], changes: Change[]): Promise<void> {
   let busy = false;
   for (const job of jobs) {
     const gross = round.funds(job).sweepable;
@@ -139,7 +127,7 @@ export async function startKeySweeps(
     if (typeof drafted === "string") {
       changes.push(wait(round, job, drafted));
     } else if ("topUpWei" in drafted) {
-      const step = await topUp(round, tank, job, drafted.topUpWei);
+      const step = await topUp(round, job, drafted.topUpWei);
       changes.push(wait(round, job, step.reason), ...step.changes);
     } else {
       changes.push(launch(round, drafted, [{ sweep: job, gross }]));
@@ -151,7 +139,6 @@ export async function startKeySweeps(
 /** `reason` says why not, where it is not repriced now. It is `queued` where there is no need. */
 export async function repriceKeySweep(
   round: Round,
-  tank: GasTank,
   job: Job,
   transaction: OpenTransaction,
 ): Promise<{ reason?: WaitingReason; changes: Change[] }> {
@@ -161,6 +148,6 @@ export async function repriceKeySweep(
   if (drafted === "token_rejects" && (await getNonce(round.node, job.address, "latest")) > transaction.nonce)
     return { reason: "queued", changes: [] };
   if (typeof drafted === "string") return { reason: drafted, changes: [] };
-  if ("topUpWei" in drafted) return topUp(round, tank, job, drafted.topUpWei);
+  if ("topUpWei" in drafted) return topUp(round, job, drafted.topUpWei);
   return { changes: [launch(round, drafted, [{ sweep: job, gross }], transaction.seq)] };
 }

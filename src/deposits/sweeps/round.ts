@@ -1,73 +1,56 @@
-import type { Logger } from "pino";
-import type { Header } from "../../core/chain/blocks.js";
-import type { Usage } from "../../core/chain/gas.js";
-import type { Node } from "../../core/chain/node.js";
-import type { Market } from "../../core/chain/prices.js";
-import type { Call } from "../../core/chain/state.js";
+import { means, RpcError } from "../../core/chain/errors.js";
 import { groupBy } from "../../core/collections.js";
-import type { Keyring } from "../../core/keys/keyring.js";
+import type { Keyring, Signer } from "../../core/keys/keyring.js";
 import type { Address, Asset } from "../../core/primitives.js";
-import { mostFeeOf, type Sender, type Signed, storeAttempt } from "../../core/sender/sender.js";
-import type { OpenTransaction } from "../../core/sender/transactions.js";
+import { NATIVE, sum } from "../../core/primitives.js";
+import type { Account } from "../../core/sender/account.js";
+import { mostFeeOf } from "../../core/sender/pricing.js";
+import type { SendingRound, Signed } from "../../core/sender/round.js";
+import type { Stall } from "../../core/sender/stalls.js";
+import type { Task } from "../../core/sender/tasks.js";
+import { storeAttempt } from "../../core/sender/transactions.js";
 import type { Db } from "../../core/store/schema.js";
+import type { Change } from "../../core/store/store.js";
 import { undecidedAt } from "../credits/surpluses.js";
 import { totalOf } from "../ledger/inferred.js";
 import { type Holding, holdingKey, readBalances } from "../ledger/journal.js";
-import type { AddressRow } from "../tables.js";
+import type { Job } from "./jobs.js";
 import { updateSweep } from "./lifecycle.js";
-import { type Funds, fundsOf, type Limits } from "./policy.js";
+import { type Funds, feeBudget, fundsOf, type Limits } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import type { SweepRow } from "./tables.js";
 
-/** A decision, to be stored. Decisions are made outside the transaction, since they ask the node. */
-export type Change = (db: Db) => Promise<unknown>;
+/** Whose transactions these are, to the sender. */
+export const OWNER = "deposits";
 
-/** A sweep with what is needed of its address. */
-export type Job = SweepRow & Pick<AddressRow, "hd_index" | "kind" | "pool">;
-
-/** What one round of decisions shares. It is all as of `head`, the scanned block. */
-export interface Round {
-  readonly db: Db;
-  readonly node: Node;
+/** What one round of decisions about sweeps shares. */
+export interface Round extends SendingRound {
   readonly keyring: Keyring;
-  readonly sender: Sender;
-  readonly log: Logger;
+  readonly signer: Signer;
+  readonly tank: Account;
   readonly limits: Limits;
-  readonly head: Header;
   readonly pool: Address;
   /** For the native coin and each listed token. */
   readonly minimums: ReadonlyMap<Asset, bigint>;
-  readonly open: readonly OpenTransaction[];
-  /** Why the gas tank's transactions are not being mined, if they are not. */
-  readonly tankStall: string | undefined;
+  /** What holds up the gas tank's transactions, if they are not being mined. */
+  readonly tankStall: Stall | undefined;
   /** The ids of the sweeps about which there is a decision so far. */
   readonly decided: Set<string>;
-  /** Undefined where the call would revert, or would not fit in a transaction together with `spareGas`. */
-  estimate(request: Call, spareGas?: bigint): Promise<Usage | undefined>;
   funds(holding: Holding): Funds;
-  market(): Promise<Market>;
 }
 
 /** No block changes these, so the sweep rests until a deposit, a request or a restart wakes it. */
-const RESTING: readonly WaitingReason[] = [
+const RESTING: readonly string[] = [
   "auto_sweep_off",
   "watch_only",
   "below_minimum",
   "token_not_listed",
   "too_many_failures",
   "gas_missing",
-];
+] satisfies WaitingReason[];
 
 /** These pass only if the gas tank's transactions are mined. */
 const BEHIND_THE_TANK: readonly WaitingReason[] = ["awaiting_gas", "gas_tank_busy", "deploying_factory"];
-
-export function selectJobs(db: Db) {
-  return db
-    .selectFrom("sweeps")
-    .innerJoin("addresses", "addresses.address", "sweeps.address")
-    .selectAll("sweeps")
-    .select(["addresses.hd_index", "addresses.kind", "addresses.pool"]);
-}
 
 export async function readFunds(db: Db, addresses: readonly Address[]): Promise<Round["funds"]> {
   const balances = await readBalances(db, addresses);
@@ -91,13 +74,8 @@ export async function readFunds(db: Db, addresses: readonly Address[]): Promise<
 }
 
 /** What waits for the gas tank is stuck where the tank's transactions are. */
-export function stallFor(
-  { tankStall }: Partial<Round>,
-  reason: WaitingReason,
-): { reason: WaitingReason; detail: string | null } {
-  return tankStall && BEHIND_THE_TANK.includes(reason)
-    ? { reason: "gas_tank_stuck", detail: tankStall }
-    : { reason, detail: null };
+export function stallFor({ tankStall }: Partial<Round>, reason: WaitingReason): Stall {
+  return tankStall && BEHIND_THE_TANK.includes(reason) ? tankStall : { reason, detail: null };
 }
 
 export function wait(
@@ -130,7 +108,7 @@ export function launch(
   for (const { sweep } of sweeps) decided.add(sweep.id);
   return async (db) => {
     const { hash, nonce, value } = signed;
-    const transaction_id = await storeAttempt(db, signed, transactionId);
+    const transaction_id = await storeAttempt(db, OWNER, signed, transactionId);
     for (const { sweep, gross } of sweeps) {
       await updateSweep(db, sweep, {
         status: "PENDING",
@@ -147,4 +125,25 @@ export function launch(
     const what = transactionId === undefined ? "transaction signed" : "transaction repriced";
     log.info({ hash, from: signed.sender, nonce, sweeps: sweeps.map(({ sweep }) => sweep.id) }, what);
   };
+}
+
+/** A task that decides about waiting sweeps. Those that a fault leaves undecided get it as their reason. */
+export function deciding(round: Round, jobs: readonly Job[], run: Task["run"]): Task {
+  return {
+    run,
+    onFault(fault, changes) {
+      const answered = fault instanceof RpcError && !means(fault, "throttled");
+      for (const job of jobs.filter(({ id }) => !round.decided.has(id))) {
+        // An error that the node has given twice is not worth asking for again within this block.
+        const due = round.head.number + Number(answered && job.reason === "node_error");
+        changes.push(wait(round, job, "node_error", { fault: fault.message, due }));
+      }
+    },
+  };
+}
+
+/** The tank pays, but coin is still not worth moving for more than `MAX_FEE_PERCENT` of it. */
+export function batchBudget(round: Round, jobs: readonly Job[]): bigint | undefined {
+  if (jobs.length === 0 || jobs.some((job) => job.asset !== NATIVE || job.forced)) return undefined;
+  return sum(jobs.map((job) => feeBudget(job, round.funds(job).sweepable, round.limits)));
 }

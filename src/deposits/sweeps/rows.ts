@@ -6,6 +6,7 @@ import type { Db } from "../../core/store/schema.js";
 import { idsOf } from "../credits/lifecycle.js";
 import type { Holding } from "../ledger/journal.js";
 import type { DepositRow } from "../tables.js";
+import type { WaitingReason } from "./reasons.js";
 import type { SweepRow } from "./tables.js";
 
 // Sweeps' rows and their links to deposits. Nothing here revises a deposit.
@@ -103,4 +104,23 @@ export async function hasDeposits(db: Db, sweep: SweepRow): Promise<boolean> {
     (await db.selectFrom("deposits").select("id").where("sweep_id", "=", sweep.id).limit(1).execute())
       .length > 0
   );
+}
+
+export async function isAnyWaitingFor(db: Db, reason: WaitingReason): Promise<boolean> {
+  const waiting = db
+    .selectFrom("sweeps")
+    .select("id")
+    .where("status", "=", "WAITING")
+    .where("reason", "=", reason);
+  return (await waiting.limit(1).execute()).length > 0;
+}
+
+/** All that were ever signed into these transactions, whatever has become of them. */
+export function sweepsOf(db: Db, transactionIds: readonly number[]): Promise<SweepRow[]> {
+  return db.selectFrom("sweeps").selectAll().where("transaction_id", "in", transactionIds).execute();
+}
+
+/** The one place where a sweep's row changes, beside the bulk updates in `lifecycle.ts`. */
+export async function setSweeps(db: Db, ids: readonly string[], changes: Partial<SweepRow>): Promise<void> {
+  await db.updateTable("sweeps").set(changes).where("id", "in", ids).execute();
 }

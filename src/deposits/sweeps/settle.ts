@@ -8,7 +8,7 @@ import { type Entry, holdingKey, readBalances, readBalancesAt } from "../ledger/
 import type { Sent } from "../ledger/movements.js";
 import { type Arrival, claim } from "./claim.js";
 import { failSweep, unforceTokenSweeps, updateSweep } from "./lifecycle.js";
-import { unminedSweeps } from "./rows.js";
+import { setSweeps, sweepsOf, unminedSweeps } from "./rows.js";
 import type { SweepRow } from "./tables.js";
 
 /** After a revert, the wait before the next try doubles, up to this. */
@@ -86,15 +86,11 @@ export async function settleSweeps(
   }
 
   for (const { transactionId, used, mined } of outcomes) {
-    const inVain = await db
-      .selectFrom("sweeps")
-      .selectAll()
-      .where("transaction_id", "=", transactionId)
-      .execute();
-    for (const sweep of inVain.filter(
+    const carried = await sweepsOf(db, [transactionId]);
+    for (const sweep of carried.filter(
       ({ status, block_number }) => status === "PENDING" && block_number === null,
     )) {
-      if (mined) await failReverted(db, sweep, used, used.feeWei / BigInt(inVain.length), blockNumber);
+      if (mined) await failReverted(db, sweep, used, used.feeWei / BigInt(carried.length), blockNumber);
       else await failSweep(db, sweep, "superseded");
     }
   }
@@ -108,7 +104,7 @@ async function failReverted(
   blockNumber: number,
 ): Promise<void> {
   const failures = sweep.failures + 1;
-  await db.updateTable("sweeps").set({ hash, fee: feeWei.toString() }).where("id", "=", sweep.id).execute();
+  await setSweeps(db, [sweep.id], { hash, fee: feeWei.toString() });
   // Not forced any more: whoever asked for one try did not ask for fees without end.
   await failSweep(db, sweep, "reverted", {
     reason: "backing_off",

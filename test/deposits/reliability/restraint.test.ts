@@ -80,7 +80,7 @@ test("a transaction forged in the database gets no signature from the gas tank",
   });
   await store.close();
   await stepThrough(chain, service, 5);
-  expect(service.logs.join()).toContain("not signed by the gas tank");
+  expect(service.logs.join()).toContain("not signed by its sender");
   expect(await chain.provider.getTransactionCount(tank, "pending")).toBe(0);
 });
 

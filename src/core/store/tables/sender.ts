@@ -4,6 +4,8 @@ import type { AmountText, Flag, UnixMs } from "./columns.js";
 /** One use of a sender's nonce. Its attempts differ only in price. */
 export interface TransactionRow {
   seq: number;
+  /** The feature that sends it. */
+  owner: string;
   sender: Address;
   nonce: number;
   recipient: Address;

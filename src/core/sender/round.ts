@@ -1,0 +1,75 @@
+import type { Logger } from "pino";
+import { keccak256 } from "viem";
+import type { Header } from "../chain/blocks.js";
+import type { Usage } from "../chain/gas.js";
+import type { Node } from "../chain/node.js";
+import type { Market, Price } from "../chain/prices.js";
+import type { Call } from "../chain/state.js";
+import { getNonce } from "../chain/state.js";
+import type { SendingKey } from "../keys/keyring.js";
+import type { Address, Hex } from "../primitives.js";
+import type { Db } from "../store/schema.js";
+import type { NodeTerms } from "./node-terms.js";
+import type { FeeLimits } from "./pricing.js";
+import type { OpenTransaction } from "./transactions.js";
+import { nonceAfterUsed } from "./transactions.js";
+
+/** What one round of decisions about transactions shares. It is all as of `head`, the scanned block. */
+export interface SendingRound {
+  readonly db: Db;
+  readonly node: Node;
+  readonly log: Logger;
+  readonly head: Header;
+  readonly limits: FeeLimits;
+  readonly terms: NodeTerms;
+  readonly chainId: number;
+  /** The owner's transactions that no block holds yet. */
+  readonly open: readonly OpenTransaction[];
+  /** Undefined where the call would revert, or would not fit in a transaction together with `spareGas`. */
+  estimate(request: Call, spareGas?: bigint): Promise<Usage | undefined>;
+  market(): Promise<Market>;
+}
+
+export interface Draft extends Usage, Price {
+  readonly nonce: number;
+  readonly to: Address;
+  readonly data: Hex;
+  readonly value: bigint;
+  /** It offers more than we would unless a node had asked for it. */
+  readonly demanded?: boolean;
+}
+
+export interface Signed extends Draft {
+  readonly sender: Address;
+  readonly raw: Hex;
+  readonly hash: Hex;
+}
+
+export function signDraft({ chainId, head }: SendingRound, key: SendingKey, draft: Draft): Signed {
+  const { nonce, to, data, value, gas, maxFee, tip } = draft;
+  const price =
+    head.baseFee === undefined
+      ? ({ type: "legacy", gasPrice: maxFee } as const)
+      : ({ type: "eip1559", maxFeePerGas: maxFee, maxPriorityFeePerGas: tip } as const);
+  const raw = key.signTransaction({ chainId, nonce, to, data, value, gas, ...price });
+  return { ...draft, sender: key.address, raw, hash: keccak256(raw) };
+}
+
+/** The first nonce unused at the head. A stale node cannot lower it, since the books have seen every block. */
+export async function unusedNonce({ db, node, head }: SendingRound, sender: Address): Promise<number> {
+  return Math.max(await nonceAfterUsed(db, sender), await getNonce(node, sender, head));
+}
+
+/**
+ * Why a transaction can never be mined as things stand. `taken`: no block showed what used its nonce, as when an
+ * EIP-7702 authorisation did. `gap`: a reorg took an earlier transaction that we do not send.
+ */
+export async function findNonceFault(
+  round: SendingRound,
+  { sender, nonce }: OpenTransaction,
+): Promise<"taken" | "gap" | undefined> {
+  const unused = await unusedNonce(round, sender);
+  if (unused > nonce) return "taken";
+  const hasPredecessor = round.open.some((other) => other.sender === sender && other.nonce === nonce - 1);
+  return unused < nonce && !hasPredecessor ? "gap" : undefined;
+}
