@@ -8,6 +8,7 @@ import { type Holding, holdingKey } from "../ledger/journal.js";
 import type { Sent } from "../ledger/movements.js";
 import type { DepositRow } from "../tables.js";
 import { announceSwept, followUp } from "./follow-ups.js";
+import { readFunds } from "./funds.js";
 import type { FailureReason } from "./reasons.js";
 import { detach, enqueue, hasDeposits, waitingSweep } from "./rows.js";
 import type { SweepRow } from "./tables.js";
@@ -59,6 +60,12 @@ async function endSweep(db: Db, sweep: SweepRow, reason: FailureReason): Promise
   if (sweep.transaction_id !== null) await abandon(db, sweep.transaction_id, sweep.address);
 }
 
+/** A sweep of funds that were missing and came back has no deposits. */
+async function isStillThere(db: Db, sweep: SweepRow): Promise<boolean> {
+  const gross = BigInt(sweep.gross);
+  return gross > 0n && (await readFunds(db, [sweep.address]))(sweep).sweepable >= gross;
+}
+
 /** Ends a sweep for good, and gives its confirmed deposits a new one, with the `retry` values. */
 export async function failSweep(
   db: Db,
@@ -69,7 +76,7 @@ export async function failSweep(
   await endSweep(db, sweep, reason);
   await detach(db, sweep, await unconfirmedDepositsOf(db, [sweep.id]));
   if (reason === "nothing_left") return followUp(db, sweep, "announce_failure");
-  if (!(await hasDeposits(db, sweep))) return;
+  if (!(await hasDeposits(db, sweep)) && !(await isStillThere(db, sweep))) return;
   await updateSweep(db, await waitingSweep(db, sweep), retry);
   await followUp(db, sweep, "retry");
 }

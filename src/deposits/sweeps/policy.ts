@@ -1,10 +1,9 @@
 import type { Usage } from "../../core/chain/gas.js";
 import { goingPrice, type Market } from "../../core/chain/prices.js";
 import type { Settings } from "../../core/config/settings.js";
-import { max, min } from "../../core/primitives.js";
+import { min } from "../../core/primitives.js";
 import type { FeeLimits } from "../../core/sender/pricing.js";
 import { priceLimit } from "../../core/sender/pricing.js";
-import type { Balance } from "../ledger/journal.js";
 import type { WaitingReason } from "./reasons.js";
 import type { SweepRow } from "./tables.js";
 
@@ -14,22 +13,6 @@ export interface Limits extends FeeLimits, Pick<Settings, "autoSweep" | "maxFeeP
 
 /** Reverts in a row after which the gas tank pays for no more unless asked. */
 const MAX_TANK_PAID_FAILURES = 5;
-
-export interface Funds {
-  /** Confirmed, and still there. */
-  readonly sweepable: bigint;
-  /** What is left of top-ups. */
-  readonly gas: bigint;
-  /** Top-ups have left as something other than gas. */
-  readonly gasMissing: boolean;
-}
-
-/** `undecided` is an open surplus. It is held back from a sweep, but never at the cost of gas. */
-export function fundsOf({ amount, reserved }: Balance, unconfirmed: bigint, undecided: bigint): Funds {
-  const gas = max(0n, min(reserved, amount - unconfirmed));
-  const rest = amount - unconfirmed - gas;
-  return { sweepable: rest - max(0n, min(rest, undecided)), gas, gasMissing: gas < reserved };
-}
 
 /** Why a sweep must wait whatever gas costs. `minimum` is undefined for a token that is not listed. */
 export function heldBack(

@@ -1,5 +1,4 @@
 import { means, RpcError } from "../../core/chain/errors.js";
-import { groupBy } from "../../core/collections.js";
 import type { Keyring, Signer } from "../../core/keys/keyring.js";
 import type { Address, Asset } from "../../core/primitives.js";
 import { NATIVE, sum } from "../../core/primitives.js";
@@ -9,14 +8,12 @@ import type { SendingRound, Signed } from "../../core/sender/round.js";
 import type { Stall } from "../../core/sender/stalls.js";
 import type { Task } from "../../core/sender/tasks.js";
 import { storeAttempt } from "../../core/sender/transactions.js";
-import type { Db } from "../../core/store/schema.js";
 import type { Change } from "../../core/store/store.js";
-import { undecidedAt } from "../credits/surpluses.js";
-import { totalOf } from "../ledger/inferred.js";
-import { type Holding, holdingKey, readBalances } from "../ledger/journal.js";
+import type { Holding } from "../ledger/journal.js";
+import type { Funds } from "./funds.js";
 import type { Job } from "./jobs.js";
 import { updateSweep } from "./lifecycle.js";
-import { type Funds, feeBudget, fundsOf, type Limits } from "./policy.js";
+import { feeBudget, type Limits } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import type { SweepRow } from "./tables.js";
 
@@ -51,27 +48,6 @@ const RESTING: readonly string[] = [
 
 /** These pass only if the gas tank's transactions are mined. */
 const BEHIND_THE_TANK: readonly WaitingReason[] = ["awaiting_gas", "gas_tank_busy", "deploying_factory"];
-
-export async function readFunds(db: Db, addresses: readonly Address[]): Promise<Round["funds"]> {
-  const balances = await readBalances(db, addresses);
-  const pending = await db
-    .selectFrom("deposits")
-    .select(["address", "asset", "amount", "sweep_id"])
-    .where("status", "=", "PENDING")
-    .where("address", "in", addresses)
-    .execute();
-  const unconfirmed = groupBy(
-    pending.filter((deposit) => !deposit.sweep_id),
-    holdingKey,
-  );
-  const undecided = await undecidedAt(db, addresses);
-  return (holding) =>
-    fundsOf(
-      balances(holding),
-      totalOf(unconfirmed.get(holdingKey(holding)) ?? []),
-      undecided.get(holdingKey(holding)) ?? 0n,
-    );
-}
 
 /** What waits for the gas tank is stuck where the tank's transactions are. */
 export function stallFor({ tankStall }: Partial<Round>, reason: WaitingReason): Stall {

@@ -18,13 +18,14 @@ import { applyChanges } from "../../core/store/store.js";
 import { startFlushes } from "../../experimental/flushes.js";
 import { idsOf } from "../credits/lifecycle.js";
 import { endEmptySweep } from "./empty.js";
+import { readFunds } from "./funds.js";
 import { reportFunding } from "./gas-tank.js";
 import { dueJobs, type Job, pendingJobs } from "./jobs.js";
 import { startKeySweeps } from "./key-sweeps.js";
 import { heldBack } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import { decideOverdue } from "./reprice.js";
-import { deciding, OWNER, type Round, readFunds, stallFor, wait } from "./round.js";
+import { deciding, OWNER, type Round, stallFor, wait } from "./round.js";
 import { setSweeps, unminedSweeps } from "./rows.js";
 import { behindTank, showStalls } from "./stalls.js";
 
