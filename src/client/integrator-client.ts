@@ -1,3 +1,4 @@
+import type { Answers, Bodies } from "./generated.js";
 import { type Call, type ClientOptions, send } from "./transport.js";
 import type * as Api from "./types.js";
 
@@ -23,7 +24,7 @@ export class IntegratorClient {
   }
 
   /** A known `reference` gives the same address again, so a call with one is safe to repeat. */
-  createAddress(request: Api.Labels & { kind?: Api.AddressKind } = {}): Promise<Api.DepositAddress> {
+  createAddress(request: Bodies["POST /v1/wallets/main/addresses"] = {}): Promise<Api.DepositAddress> {
     return this.#post(`${WALLET}/addresses`, request);
   }
 
@@ -31,7 +32,7 @@ export class IntegratorClient {
     return this.#get(`${WALLET}/addresses/${part(address)}`);
   }
 
-  addresses(filter?: Api.Paging & { address?: string; reference?: string }): Api.List<Api.DepositAddress> {
+  addresses(filter?: Api.AddressFilter): Api.List<Api.DepositAddress> {
     return this.#list(`${WALLET}/addresses`, filter);
   }
 
@@ -57,7 +58,7 @@ export class IntegratorClient {
   }
 
   /** Sweeps one address now, or all. */
-  requestSweeps(request: { address?: string } = {}): Promise<Api.Sweep[]> {
+  requestSweeps(request: Bodies["POST /v1/wallets/main/sweeps"] = {}): Promise<Api.Sweep[]> {
     return this.#post(`${WALLET}/sweeps`, request);
   }
 
@@ -66,7 +67,7 @@ export class IntegratorClient {
   }
 
   /** As `rescan`, with the id by which to follow or cancel it. */
-  requestRescan(request: Api.RescanOrder): Promise<{ id: string }> {
+  requestRescan(request: Api.RescanOrder): Promise<Pick<Answers["POST /v1/wallets/main/rescan"], "id">> {
     return this.#post(`${WALLET}/rescan`, request);
   }
 
@@ -82,9 +83,7 @@ export class IntegratorClient {
     return this.#data({ method: "DELETE", path: `${WALLET}/rescans/${part(id)}` });
   }
 
-  surpluses(
-    filter?: Api.Paging & { address?: string; status?: Api.Surplus["status"] },
-  ): Api.List<Api.Surplus> {
+  surpluses(filter?: Api.SurplusFilter): Api.List<Api.Surplus> {
     return this.#list(`${WALLET}/surpluses`, filter);
   }
 
@@ -98,7 +97,10 @@ export class IntegratorClient {
   }
 
   /** With the key of `address`, or else with the service's own signer. */
-  signMessage(request: { message: string } & Api.Labels, address?: string): Promise<Api.SigningRecord> {
+  signMessage(
+    request: Bodies["POST /v1/wallets/main/signing/message"],
+    address?: string,
+  ): Promise<Api.SigningRecord> {
     return this.#post(`${signerPath(address)}/signing/message`, request);
   }
 
@@ -113,7 +115,7 @@ export class IntegratorClient {
   }
 
   /** To one endpoint, or to all. */
-  resendEvent(id: string, webhookId?: string): Promise<{ eventId: string; webhookIds: string[] }> {
+  resendEvent(id: string, webhookId?: string): Promise<Answers["POST /v1/events/{id}/resend"]> {
     return this.#data({
       method: "POST",
       path: `/v1/events/${part(id)}/resend`,
@@ -122,7 +124,7 @@ export class IntegratorClient {
     });
   }
 
-  createWebhook(url: string): Promise<Api.Webhook & { secret: string }> {
+  createWebhook(url: string): Promise<Api.NewWebhook> {
     return this.#post("/v1/webhooks", { url });
   }
 
@@ -138,11 +140,7 @@ export class IntegratorClient {
     return this.#list(`/v1/webhooks/${part(webhookId)}/deliveries`, filter);
   }
 
-  createApiKey(request: {
-    name: string;
-    scopes: Api.Scope[];
-    allowedIps?: string[];
-  }): Promise<Api.IssuedApiKey> {
+  createApiKey(request: Bodies["POST /v1/api-keys"]): Promise<Api.IssuedApiKey> {
     return this.#post("/v1/api-keys", request);
   }
 

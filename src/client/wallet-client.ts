@@ -1,3 +1,4 @@
+import type { Answers, Bodies } from "./generated.js";
 import { ApiError, type Call, type ClientOptions, send } from "./transport.js";
 import type { AddressStatus, FundedAddress, OwnershipProof, Selection, TransactionStatus } from "./types.js";
 
@@ -70,12 +71,12 @@ export class WalletClient {
   }
 
   /** Checks every address's balance, which takes long with many: raise `timeoutMs`. Needs `admin`. */
-  update(least: { balance?: string; confirmations?: number } = {}): Promise<FundedAddress[]> {
+  update(least: Bodies["POST /update"] = {}): Promise<FundedAddress[]> {
     return this.#json({ method: "POST", path: "/update", body: least });
   }
 
   /** Sweeps the address now. Needs `write`. */
-  collect(address: string): Promise<{ transaction: string }> {
+  collect(address: string): Promise<Answers["POST /collect"]> {
     return this.#json({ method: "POST", path: "/collect", body: { address } });
   }
 
