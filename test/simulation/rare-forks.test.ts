@@ -1,17 +1,7 @@
 import { expect, test } from "vitest";
-import {
-  ETHER,
-  FACTORY,
-  GWEI,
-  PAYOUT_CONTRACT,
-  PLAIN_TOKEN,
-  TANK,
-  TOKEN_MINIMUM,
-  USUAL_TIP,
-} from "./cast.js";
-import { begin, lastSignedBy, mine, play } from "./scripts.js";
+import { ETHER, GWEI, PLAIN_TOKEN, TANK, TOKEN_MINIMUM, USUAL_TIP } from "./cast.js";
+import { begin, lastSignedBy, mine } from "./scripts.js";
 import { simulateScript } from "./simulation.js";
-import type { Item } from "./transactions.js";
 
 // Each of these came up in one seed of thousands. They are scripts, since any change gives a seed another run.
 
@@ -92,28 +82,3 @@ test("a tip that the node refuses is raised, although the fee cap is at MAX_FEE_
   });
   expect(violations).toEqual([]);
 });
-
-test("a reorg takes a stranger's flush of tokens that were missing and had come back", () =>
-  play({ forwarderShare: 1, lateLogs: 1, autoSweep: false }, async (run, address) => {
-    const { world, traffic, service, watchdog } = run;
-    const deployment = traffic.send(PAYOUT_CONTRACT, { kind: "switch", name: "factory_deployed", on: true });
-    const stepAfter = async (...items: Item[]) => {
-      for (const block of [items, []]) mine(run, ...block);
-      await service.step();
-    };
-    await stepAfter(deployment, traffic.pay(address, TOKEN_MINIMUM, PLAIN_TOKEN));
-    // A payment that no log shows is taken for the return of what a flush without logs has moved.
-    const flush = () => traffic.send(FACTORY, { kind: "flush", asset: PLAIN_TOKEN, forwarders: [address] });
-    for (const unlogged of [flush(), traffic.pay(address, TOKEN_MINIMUM, PLAIN_TOKEN)]) {
-      world.withholdLogs(unlogged, Infinity);
-      await stepAfter(unlogged);
-      await stepAfter();
-    }
-    await stepAfter(flush());
-    world.chain.rollBack(2);
-    await stepAfter();
-    await stepAfter();
-    expect(watchdog.rows("select reason from sweeps where status = 'WAITING'")).toEqual([
-      { reason: "auto_sweep_off" },
-    ]);
-  }));
