@@ -1,27 +1,25 @@
 import type { Logger } from "pino";
-import type { AppParts } from "./core/api/routes.js";
 import { connect } from "./core/chain/connect.js";
 import { NodeFault } from "./core/chain/errors.js";
-import type { Settings } from "./core/config/settings.js";
+import type { Environment } from "./core/environment.js";
+import { modulesAmong, startFeatures } from "./core/environment.js";
 import { messageOf, SettingsError } from "./core/errors.js";
-import { checkIdentity, findInstallation } from "./core/installation/identity.js";
+import { checkIdentity } from "./core/installation/identity.js";
 import { KeptAnswers } from "./core/installation/kept-answers.js";
-import { runStartChecks, type StartParts } from "./core/installation/start-checks.js";
+import { runStartChecks } from "./core/installation/start-checks.js";
+import { findInstallation } from "./core/installation/state.js";
 import { activeCurve } from "./core/keys/curve.js";
-import type { Keyring } from "./core/keys/keyring.js";
 import { createMetrics } from "./core/metrics.js";
 import { pause } from "./core/pause.js";
 import { contentOf, locationOf } from "./core/store/location.js";
 import { openStore, type Store } from "./core/store/store.js";
-import { Inquiries } from "./deposits/addresses/inquiries.js";
-import { Issuer } from "./deposits/addresses/issuer.js";
+import { modulesOff } from "./features.js";
 import { buildApp } from "./http/app.js";
+import type { AppParts } from "./http/parts.js";
 import { runWorker } from "./worker/run.js";
 
-export interface ServiceOptions {
+export interface ServiceOptions extends Environment {
   readonly role: AppParts["role"];
-  readonly settings: Settings;
-  readonly keyring: Keyring;
   readonly log: Logger;
   /** Refuses a database on which no service has started. */
   readonly existing?: boolean | undefined;
@@ -45,7 +43,10 @@ export async function serve(options: ServiceOptions, stop: AbortSignal): Promise
         "Check the setting, the working folder and the volume. For a first start, leave out --existing.",
     ]);
   }
-  const store = await openStore(url, { queryTimeoutMs: QUERY_TIMEOUT_MS });
+  const store = await openStore(url, {
+    queryTimeoutMs: QUERY_TIMEOUT_MS,
+    modules: modulesAmong(options.features),
+  });
   try {
     await serveFrom(store, options, stop);
   } finally {
@@ -62,28 +63,35 @@ async function serveFrom(store: Store, options: ServiceOptions, stop: AbortSigna
     { role, curve: activeCurve.name, watchOnly: !keyring.signer, database: store.engine, location },
     "starting",
   );
-  if (settings.addressKind === "forwarder") {
-    log.warn(
-      "ADDRESS_KIND is forwarder: the contracts have had no outside audit, and Tixl's ledger does not accept their sweeps",
-    );
-  }
-
   const ending = new AbortController();
   const cutOff = new AbortController();
   const metrics = createMetrics(store);
   const node = connect(settings, { log, onCall: metrics.countNodeCall }, cutOff.signal);
-  const issuer = new Issuer(store.write, keyring, settings);
-  const inquiries = new Inquiries(store.write);
-  const parts = { ...options, store, node, issuer, inquiries, metrics, cleared: () => issuer.cleared };
-  const app = await buildApp(parts);
+  const started = await startFeatures(options.features, { store, log });
+  const features = started.map(({ running }) => running);
+  const parts = { settings, keyring, store, node, log };
+  let havePassed = false;
+  const cleared = (): boolean => havePassed;
+  async function check(kept: KeptAnswers): Promise<void> {
+    await runStartChecks(parts, features, kept);
+    havePassed = true;
+  }
+  const app = await buildApp({
+    ...parts,
+    role,
+    metrics,
+    features,
+    modulesOff: modulesOff(settings),
+    startChecksPassed: cleared,
+  });
   const stopped = new Promise<void>((resolve) =>
     stop.aborted ? resolve() : stop.addEventListener("abort", () => resolve()),
   );
 
   const failedOnce = new AbortController();
   const checking = recorded
-    ? checkUntilCleared(parts, () => failedOnce.abort(), ending.signal)
-    : checkFirstStart(parts);
+    ? checkUntilCleared(check, log, () => failedOnce.abort(), ending.signal)
+    : checkFirstStart(check);
   let working: Promise<void> | undefined;
   try {
     const patience = recorded ? pause(FIRST_CHECK_MS, failedOnce.signal) : stopped;
@@ -92,7 +100,7 @@ async function serveFrom(store: Store, options: ServiceOptions, stop: AbortSigna
     const url = await app.listen({ host: settings.host, port: settings.port });
     log.info({ url }, "listening");
     options.onListening?.(url);
-    if (role !== "api") working = runWorker(parts, ending.signal);
+    if (role !== "api") working = runWorker({ ...parts, features: started, cleared }, ending.signal);
     await Promise.race([checking.then(() => stopped), stopped]);
     log.info("stopping");
   } finally {
@@ -100,13 +108,15 @@ async function serveFrom(store: Store, options: ServiceOptions, stop: AbortSigna
     ending.abort();
     await withGrace(working, () => cutOff.abort());
     cutOff.abort();
-    await Promise.allSettled([checking, issuer.finish(), inquiries.flush()]);
+    await Promise.allSettled([checking, ...features.map((feature) => feature.close?.())]);
   }
 }
 
-async function checkFirstStart(parts: StartParts & { issuer: Issuer }): Promise<void> {
+type Check = (kept: KeptAnswers) => Promise<void>;
+
+async function checkFirstStart(check: Check): Promise<void> {
   try {
-    parts.issuer.clear(await runStartChecks(parts, new KeptAnswers()));
+    await check(new KeptAnswers());
   } catch (error) {
     throw error instanceof NodeFault
       ? new Error(`The first start needs the node. Check RPC_URL: ${error.message}`)
@@ -115,17 +125,18 @@ async function checkFirstStart(parts: StartParts & { issuer: Issuer }): Promise<
 }
 
 async function checkUntilCleared(
-  parts: StartParts & { issuer: Issuer },
+  check: Check,
+  log: Logger,
   onFailure: () => void,
   ending: AbortSignal,
 ): Promise<void> {
   const kept = new KeptAnswers();
   while (!ending.aborted) {
     try {
-      return parts.issuer.clear(await runStartChecks(parts, kept));
+      return await check(kept);
     } catch (error) {
       if (error instanceof SettingsError) throw error;
-      parts.log.warn({ cause: messageOf(error) }, "the checks at start have not passed: trying again");
+      log.warn({ cause: messageOf(error) }, "the checks at start have not passed: trying again");
       onFailure();
       await pause(CHECK_AGAIN_MS, ending);
     }

@@ -3,9 +3,10 @@ import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { refusePrivateKeys } from "../core/commands/arguments.js";
 import { messageOf, SettingsError } from "../core/errors.js";
-import { addBooksCommands } from "../deposits/commands/books.js";
-import { addOfflineCommands } from "../deposits/commands/offline.js";
+import type { Feature } from "../core/feature.js";
+import { BUILT_IN, loadModule, loadModules } from "../features.js";
 import { addAccessCommands } from "./commands/access.js";
+import { addKeyCommands } from "./commands/keys.js";
 import { addOperationsCommands } from "./commands/operations.js";
 import { addServiceCommands } from "./commands/service.js";
 
@@ -14,13 +15,23 @@ const { version, description } = createRequire(import.meta.url)("../../package.j
 // Each command imports what it needs when it runs, so that the offline ones start fast.
 const program = new Command("deposit-proxy").description(description).version(version).exitOverride();
 addServiceCommands(program);
-addOfflineCommands(program);
-addBooksCommands(program);
+addKeyCommands(program);
+for (const feature of BUILT_IN) addCommandsOf(feature);
 addOperationsCommands(program);
 addAccessCommands(program);
 
+function addCommandsOf(feature: Feature): void {
+  feature.addCommands?.(program, {
+    loadModule,
+    loadConfiguration: async () => (await import("../environment.js")).loadConfigurationOf(feature),
+  });
+}
+
 try {
   refusePrivateKeys(process.argv.slice(2));
+  // A built-in command reads `MODULES` itself, if it needs to.
+  if (!program.commands.some((command) => command.name() === process.argv[2]))
+    (await loadModules()).forEach(addCommandsOf);
   await program.parseAsync();
 } catch (error) {
   if (error instanceof CommanderError) {

@@ -210,6 +210,49 @@ export interface Deposit {
   createdAt: string;
 }
 
+/** One attempt to hand an event to an endpoint. */
+export interface Delivery {
+  id: string;
+  webhookId: string;
+  eventId: string;
+  /** Counts from 1, and anew for a resend. */
+  attempt: number;
+  /** `RETRYING` failed and will be tried again. `FAILED` was the last attempt. */
+  status: "SUCCESS" | "RETRYING" | "FAILED";
+  /** Of the endpoint's answer. */
+  statusCode: number | null;
+  /** Why no answer came. */
+  error: string | null;
+  durationMs: number;
+  /** ISO 8601. */
+  retryAt: string | null;
+  /** ISO 8601. */
+  createdAt: string;
+}
+
+export interface TimelineEvent {
+  id: string;
+  event:
+    | "deposit.pending"
+    | "deposit.success"
+    | "deposit.failed"
+    | "deposit.swept.success"
+    | "deposit.swept.failed"
+    | "signed.success"
+    | "gas-tank.low";
+  /** ISO 8601. */
+  createdAt: string;
+  /** A snapshot: a Deposit for `deposit.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`. */
+  data: unknown;
+  deliveries: Delivery[];
+  /** Where it has yet to go. `dueAt` is null while an earlier event is ahead of it. */
+  queued: {
+    webhookId: string;
+    /** ISO 8601. */
+    dueAt: string | null;
+  }[];
+}
+
 export interface Surplus {
   id: string;
   /** In EIP-55 form. */
@@ -326,49 +369,6 @@ export interface Event {
   data: unknown;
 }
 
-/** One attempt to hand an event to an endpoint. */
-export interface Delivery {
-  id: string;
-  webhookId: string;
-  eventId: string;
-  /** Counts from 1, and anew for a resend. */
-  attempt: number;
-  /** `RETRYING` failed and will be tried again. `FAILED` was the last attempt. */
-  status: "SUCCESS" | "RETRYING" | "FAILED";
-  /** Of the endpoint's answer. */
-  statusCode: number | null;
-  /** Why no answer came. */
-  error: string | null;
-  durationMs: number;
-  /** ISO 8601. */
-  retryAt: string | null;
-  /** ISO 8601. */
-  createdAt: string;
-}
-
-export interface TimelineEvent {
-  id: string;
-  event:
-    | "deposit.pending"
-    | "deposit.success"
-    | "deposit.failed"
-    | "deposit.swept.success"
-    | "deposit.swept.failed"
-    | "signed.success"
-    | "gas-tank.low";
-  /** ISO 8601. */
-  createdAt: string;
-  /** A snapshot: a Deposit for `deposit.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`. */
-  data: unknown;
-  deliveries: Delivery[];
-  /** Where it has yet to go. `dueAt` is null while an earlier event is ahead of it. */
-  queued: {
-    webhookId: string;
-    /** ISO 8601. */
-    dueAt: string | null;
-  }[];
-}
-
 export interface WebhookState {
   /** `operator` stands for `WEBHOOK_URL`. */
   id: string;
@@ -461,13 +461,6 @@ export interface Queries {
     /** `native`, or a token's address. */
     asset?: string;
   };
-  "GET /v1/wallets": {
-    limit?: number;
-    /** `meta.nextCursor` of the page before. */
-    cursor?: string;
-    /** Oldest first, unless `desc`. */
-    order?: "asc" | "desc";
-  };
   "GET /v1/wallets/main/summary": {
     /** Counts deposits over 30 days (the default) or 48 hours, in UTC. */
     interval?: "day" | "hour";
@@ -494,6 +487,13 @@ export interface Queries {
     status?: "PENDING" | "SUCCESS" | "FAILED";
     /** Your own unique name for it. */
     reference?: string;
+    limit?: number;
+    /** `meta.nextCursor` of the page before. */
+    cursor?: string;
+    /** Oldest first, unless `desc`. */
+    order?: "asc" | "desc";
+  };
+  "GET /v1/wallets/main/deposits/{id}/events": {
     limit?: number;
     /** `meta.nextCursor` of the page before. */
     cursor?: string;
@@ -532,6 +532,13 @@ export interface Queries {
     /** Oldest first, unless `desc`. */
     order?: "asc" | "desc";
   };
+  "GET /v1/wallets": {
+    limit?: number;
+    /** `meta.nextCursor` of the page before. */
+    cursor?: string;
+    /** Oldest first, unless `desc`. */
+    order?: "asc" | "desc";
+  };
   "GET /v1/events": {
     subject?: string;
     event?:
@@ -550,13 +557,6 @@ export interface Queries {
   };
   "POST /v1/events/{id}/resend": {
     webhookId?: string;
-  };
-  "GET /v1/wallets/main/deposits/{id}/events": {
-    limit?: number;
-    /** `meta.nextCursor` of the page before. */
-    cursor?: string;
-    /** Oldest first, unless `desc`. */
-    order?: "asc" | "desc";
   };
   "GET /v1/webhooks": {
     limit?: number;
@@ -705,7 +705,6 @@ export interface Answers {
     /** Empty until a sweep is sent. */
     transaction: string;
   };
-  "GET /v1/wallets": Wallet[];
   "GET /v1/wallets/main": Wallet;
   "GET /v1/wallets/main/summary": Summary;
   "POST /v1/wallets/main/addresses": DepositAddress;
@@ -713,6 +712,7 @@ export interface Answers {
   "GET /v1/wallets/main/addresses/{address}": DepositAddress;
   "GET /v1/wallets/main/deposits": Deposit[];
   "GET /v1/wallets/main/deposits/{id}": Deposit;
+  "GET /v1/wallets/main/deposits/{id}/events": TimelineEvent[];
   "GET /v1/wallets/main/surpluses": Surplus[];
   "POST /v1/wallets/main/surpluses/{id}/credit": Surplus;
   "POST /v1/wallets/main/surpluses/{id}/dismiss": Surplus;
@@ -733,12 +733,12 @@ export interface Answers {
   "POST /v1/wallets/main/signing/typed-data": SigningRecord;
   "POST /v1/wallets/main/addresses/{address}/signing/message": SigningRecord;
   "POST /v1/wallets/main/addresses/{address}/signing/typed-data": SigningRecord;
+  "GET /v1/wallets": Wallet[];
   "GET /v1/events": Event[];
   "POST /v1/events/{id}/resend": {
     eventId: string;
     webhookIds: string[];
   };
-  "GET /v1/wallets/main/deposits/{id}/events": TimelineEvent[];
   "GET /v1/webhooks": WebhookState[];
   "POST /v1/webhooks": NewWebhook;
   "DELETE /v1/webhooks/{id}": Webhook;

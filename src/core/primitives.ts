@@ -8,8 +8,6 @@ export const NATIVE = "native";
 /** The chain's own coin, or a token's address. */
 export type Asset = typeof NATIVE | Address;
 
-export type AddressKind = "key" | "forwarder";
-
 export function sum(amounts: readonly bigint[]): bigint {
   return amounts.reduce((total, amount) => total + amount, 0n);
 }

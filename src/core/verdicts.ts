@@ -1,4 +1,6 @@
+import type { Header } from "./chain/blocks.js";
 import type { NodeFault } from "./chain/errors.js";
+import type { Node } from "./chain/node.js";
 import { keepFault } from "./chain/node.js";
 import { SettingsError } from "./errors.js";
 
@@ -51,4 +53,12 @@ export function doctorLines({ checks }: { checks: readonly Verdict[] }): string[
     `${status.toUpperCase().padEnd(5)} ${check}: ${detail}`,
     ...(mend ? [`      Mend: ${mend}`] : []),
   ]);
+}
+
+/** A node that answers, and is on the right chain. */
+export interface Reached {
+  readonly name: string;
+  readonly node: Node;
+  readonly chainId: number;
+  readonly head: Header;
 }

@@ -10,15 +10,14 @@ import { IntegratorClient, WalletClient } from "../client/index.js";
 import { checksummed } from "../core/eip55.js";
 import { MasterKey } from "../core/keys/master-key.js";
 import type { Address } from "../core/primitives.js";
-import { type ServiceOptions, serve } from "../service.js";
+import { loadEnvironment } from "../environment.js";
+import { serve } from "../service.js";
 import { startAnvil } from "./anvil.js";
 import { startPayer } from "./payer.js";
 import { addCustomers, DEMO_CONFIRMATIONS, tellCoinDeposit, tellTokenDeposit } from "./story.js";
 
 export interface DemoOptions {
   readonly once: boolean;
-  /** Reads settings from the given variables and folder. The user's own are never used. */
-  loadEnvironment(env: Record<string, string>, folder: string): Pick<ServiceOptions, "settings" | "keyring">;
 }
 
 type CleanUp = () => unknown;
@@ -51,7 +50,8 @@ async function play(options: DemoOptions, stop: AbortSignal, cleanUps: CleanUp[]
   const payer = await startPayer(anvil.url);
   const pool: Address = `0x${randomBytes(20).toString("hex")}`;
   const apiKey = `demo-${randomBytes(12).toString("hex")}`;
-  const environment = options.loadEnvironment(
+  // The user's own variables and folder are never read.
+  const environment = loadEnvironment(
     {
       MASTER_KEY: MasterKey.generate().mnemonic,
       RPC_URL: anvil.url,

@@ -1,7 +1,10 @@
+import { readProgress } from "../core/installation/state.js";
+import type { Gauges } from "../core/metrics.js";
+import { secondsSince } from "../core/metrics.js";
 import { nextSeq } from "../core/store/rows.js";
 import type { Db } from "../core/store/schema.js";
-import { backlogOf, countGivenUp } from "../core/webhooks/backlog.js";
-import { activeEndpoints } from "../core/webhooks/endpoints.js";
+import { countOpenSurpluses } from "./credits/surpluses.js";
+import { countByReason, oldestSweep } from "./sweeps/queries.js";
 import type { SweepStatus } from "./sweeps/tables.js";
 import type { DepositStatus } from "./tables.js";
 
@@ -28,54 +31,38 @@ export async function countByStatus(
   return counts.set("SUCCESS", successes);
 }
 
-/** Open sweeps that have a reason, the oldest group first. `detail` is that of one sweep in the group. */
-export function countByReason(
-  db: Db,
-  status: "WAITING" | "PENDING",
-): Promise<{ reason: string; count: number; detail: string | null; since: number }[]> {
-  return db
-    .selectFrom("sweeps")
-    .select(({ fn }) => [
-      "reason",
-      fn.countAll<number>().as("count"),
-      fn.max<string | null>("detail").as("detail"),
-      fn.min<number>("created_at").as("since"),
-    ])
-    .where("status", "=", status)
-    .where("reason", "is not", null)
-    .$narrowType<{ reason: string }>()
-    .groupBy("reason")
-    .orderBy("since")
-    .execute();
-}
-
-/** When the oldest sweep with this status was made. */
-export async function oldestSweep(db: Db, status: SweepStatus): Promise<number | undefined> {
-  const row = await db
-    .selectFrom("sweeps")
-    .select("created_at")
-    .where("status", "=", status)
-    .orderBy("seq")
-    .limit(1)
-    .executeTakeFirst();
-  return row?.created_at;
-}
-
-/** Summed over the endpoints. */
-export async function countWebhooks(db: Db): Promise<{ backlog: number; givenUp: number }> {
-  const totals = { backlog: 0, givenUp: 0 };
-  for (const endpoint of await activeEndpoints(db)) {
-    totals.backlog += await backlogOf(db, endpoint);
-    totals.givenUp += await countGivenUp(db, endpoint);
+export async function collectMetrics(db: Db, gauges: Gauges): Promise<void> {
+  const { tank_low } = await readProgress(db);
+  gauges.set("gas_tank_low", "1 while sweeps wait for the gas tank to be filled.", tank_low);
+  function byStatus(name: string, help: string, counts: Map<string, number>): void {
+    gauges.setEach(
+      name,
+      help,
+      ["status"],
+      [...counts].map(([status, count]) => [[status], count]),
+    );
   }
-  return totals;
-}
-
-export async function countOpenSurpluses(db: Db): Promise<number> {
-  const { count } = await db
-    .selectFrom("surpluses")
-    .select(db.fn.countAll<number>().as("count"))
-    .where("status", "=", "OPEN")
-    .executeTakeFirstOrThrow();
-  return count;
+  byStatus("deposits", "Deposits by status.", await countByStatus(db, "deposits", ["PENDING", "FAILED"]));
+  byStatus(
+    "sweeps",
+    "Sweeps by status.",
+    await countByStatus(db, "sweeps", ["WAITING", "PENDING", "FAILED"]),
+  );
+  const byReason: [string[], number][] = [];
+  for (const status of ["WAITING", "PENDING"] as const) {
+    for (const { reason, count } of await countByReason(db, status)) byReason.push([[status, reason], count]);
+    const name = `oldest_${status.toLowerCase()}_sweep_age_seconds`;
+    gauges.set(name, `Age of the oldest ${status} sweep, or 0.`, secondsSince(await oldestSweep(db, status)));
+  }
+  gauges.setEach(
+    "sweeps_by_reason",
+    "Open sweeps that are not moving, by status and reason.",
+    ["status", "reason"],
+    byReason,
+  );
+  gauges.set(
+    "surpluses_open",
+    "Balances above the books that wait for a person.",
+    await countOpenSurpluses(db),
+  );
 }

@@ -2,7 +2,7 @@ import { checksummed } from "../core/eip55.js";
 import { SettingsError } from "../core/errors.js";
 import { readAssets } from "../core/installation/assets.js";
 import { checkIdentity, type Identity, recordOwnKeys } from "../core/installation/identity.js";
-import { readInstallation } from "../core/installation/state.js";
+import { addPool, readInstallation, updateInstallation } from "../core/installation/state.js";
 import type { Address } from "../core/primitives.js";
 import { openTransactions } from "../core/sender/transactions.js";
 import type { Db } from "../core/store/schema.js";
@@ -28,11 +28,7 @@ async function whyNoPool(db: Db, pool: Address): Promise<string | undefined> {
 export async function recordPool(db: Db, pool: Address): Promise<void> {
   const why = await whyNoPool(db, pool);
   if (why) throw new SettingsError([`${checksummed(pool)} cannot be a pool: it ${why}.`]);
-  await db
-    .insertInto("pools")
-    .values({ address: pool, created_at: Date.now() })
-    .onConflict((conflict) => conflict.doNothing())
-    .execute();
+  await addPool(db, pool);
 }
 
 async function refuseWhileSweeping(db: Db): Promise<void> {
@@ -58,7 +54,7 @@ export function setPool(write: Write, identity: Identity, pool: Address): Promis
       await recordOwnKeys(db, identity);
       await recordPool(db, pool);
       await refuseWhileSweeping(db);
-      await db.updateTable("installation").set({ pool }).execute();
+      await updateInstallation(db, { pool });
       await wakeSweeps(db);
     }
     return { pool: checksummed(pool), previous: checksummed(recorded.pool) };

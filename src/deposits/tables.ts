@@ -1,13 +1,14 @@
-import type { Address, AddressKind, Asset, Hex } from "../core/primitives.js";
+import type { Address, Asset, Hex } from "../core/primitives.js";
 import type { AmountText, Flag, UnixMs } from "../core/store/tables/columns.js";
+import type { KindName } from "./addresses/kinds.js";
 
 export interface AddressRow {
   seq: number;
   address: Address;
   hd_index: number;
   path: string;
-  kind: AddressKind;
-  /** The pool that is fixed in a forwarder; null for a key address. */
+  kind: KindName;
+  /** The pool that is fixed in an address that has no key; else null. */
   pool: Address | null;
   origin: "proof" | "context" | "api" | "recovered";
   /** Hash of the context, or of the idempotency key together with the wallet's key. */

@@ -27,7 +27,7 @@ interface Call {
   readonly data: Hex;
 }
 
-interface Flushed {
+interface FlushedLog {
   readonly forwarder: Address;
   readonly asset: Asset;
   readonly amount: bigint;
@@ -65,7 +65,7 @@ export function decodeFlushResult(result: Hex): readonly bigint[] {
 }
 
 /** Any contract can emit such a log: the caller must check that it comes from the forwarder's own factory. */
-export function readFlushed(log: { topics: readonly Hex[]; data: Hex }): Flushed | undefined {
+export function readFlushed(log: { topics: readonly Hex[]; data: Hex }): FlushedLog | undefined {
   if (log.topics[0] !== FLUSHED_TOPIC || log.topics.length !== 3 || !WORD.test(log.data)) return undefined;
   const [forwarder, asset] = log.topics
     .slice(1)

@@ -1,9 +1,7 @@
 import { type BlockId, getHeader } from "../core/chain/blocks.js";
 import { undefinedIfWithheld } from "../core/chain/errors.js";
-import type { Node } from "../core/chain/node.js";
-import type { KeptAnswers } from "../core/installation/kept-answers.js";
 import type { Address } from "../core/primitives.js";
-import type { Db } from "../core/store/schema.js";
+import type { PastParts } from "../deposits/addresses/kinds.js";
 import {
   countBookedFlushes,
   countFlushes,
@@ -19,12 +17,6 @@ import { factoryAddress } from "./forwarder-address.js";
 
 // A flushed forwarder leaves nothing in the state, and a list of logs may be cut short. But the factory's nonce
 // says how many flushes there have been. A forwarder was never flushed if that many are known, and none is its.
-
-export interface SearchParts {
-  readonly db: Db;
-  readonly node: Node;
-  readonly kept: KeptAnswers;
-}
 
 export interface SearchOrder {
   readonly pool: Address;
@@ -66,7 +58,7 @@ class FlushSearch {
   #statelessUpTo = -1;
 
   constructor(
-    private readonly parts: SearchParts,
+    private readonly parts: PastParts,
     private readonly order: SearchOrder,
     private readonly total: number,
   ) {
@@ -214,7 +206,7 @@ function halves({ after, last }: Range): Range[] {
 }
 
 /** Looks for a flush of one of these forwarders, by anyone and at any time. */
-export async function searchFlushes(parts: SearchParts, order: SearchOrder): Promise<SearchResult> {
+export async function searchFlushes(parts: PastParts, order: SearchOrder): Promise<SearchResult> {
   const factory = factoryAddress(order.pool);
   // Another try goes on at the same head, since all that is kept is compared with this total.
   const { head, booked, total } = await parts.kept.once(`${factory} total`, async () => ({

@@ -33,6 +33,8 @@ export function forwarderAddress(pool: Address, keyAddress: Address): Address {
   return create2Address(address, forwarderSalt(keyAddress), stubHash);
 }
 
+export default forwarderAddress;
+
 /** For a factory whose pool is not known. */
 export function forwarderOfFactory(factory: Address, keyAddress: Address): Address {
   return create2Address(factory, forwarderSalt(keyAddress), stubHashOf(factory));

@@ -1,46 +1,25 @@
 import { maxHeaderSize } from "node:http";
 import Fastify, { type FastifyInstance } from "fastify";
 import { acceptJsonOnly, MAX_BODY_BYTES } from "../core/api/bodies.js";
-import type { AppParts } from "../core/api/routes.js";
-import { addressRoutes } from "../deposits/routes/addresses.js";
-import { depositRoutes } from "../deposits/routes/deposits.js";
-import { rescanRoutes } from "../deposits/routes/rescans.js";
-import { surplusRoutes } from "../deposits/routes/surpluses.js";
-import { sweepRoutes } from "../deposits/routes/sweeps.js";
-import { walletApiRoutes } from "../deposits/routes/wallet-api.js";
-import { walletRoutes } from "../deposits/routes/wallets.js";
-import { signingRoutes } from "../signing/routes.js";
 import { Readiness } from "../worker/readiness.js";
 import { answerFailure, answerUnreadable } from "./failures.js";
 import { guardRoutes } from "./guard.js";
 import { describeRoutes } from "./openapi.js";
+import type { AppParts } from "./parts.js";
 import { apiKeyRoutes } from "./routes/api-keys.js";
 import { consoleRoutes } from "./routes/console.js";
 import { docsRoutes } from "./routes/docs.js";
 import { eventRoutes } from "./routes/events.js";
 import { healthRoutes } from "./routes/health.js";
 import { metricsRoutes } from "./routes/metrics.js";
+import { walletListRoutes } from "./routes/wallets.js";
 import { webhookRoutes } from "./routes/webhooks.js";
 import { compileValidator } from "./validation.js";
 
 /** How long a client may take to send its request. */
 const REQUEST_TIMEOUT_MS = 30_000;
 
-const API_ROUTES = [
-  walletApiRoutes,
-  walletRoutes,
-  addressRoutes,
-  depositRoutes,
-  surplusRoutes,
-  rescanRoutes,
-  sweepRoutes,
-  signingRoutes,
-  eventRoutes,
-  webhookRoutes,
-  apiKeyRoutes,
-  docsRoutes,
-  consoleRoutes,
-];
+const SHARED_ROUTES = [walletListRoutes, eventRoutes, webhookRoutes, apiKeyRoutes, docsRoutes, consoleRoutes];
 
 /** Records the route's pattern and never the URL, which may hold an address or a message to sign. */
 function observeRequests(app: FastifyInstance, { metrics, log }: AppParts): void {
@@ -78,7 +57,12 @@ export async function buildApp(parts: AppParts): Promise<FastifyInstance> {
   observeRequests(app, parts);
   await guardRoutes(app, parts);
   await describeRoutes(app);
-  const groups = [...(parts.role === "worker" ? [] : API_ROUTES), healthRoutes, metricsRoutes];
-  for (const routes of groups) await app.register(routes, { ...parts, readiness });
+  const notReadyReasons = (): Promise<string[]> => readiness.reasons(parts.startChecksPassed());
+  const shared = { ...parts, notReadyReasons };
+  if (parts.role !== "worker") {
+    for (const { routes } of parts.features) if (routes) await app.register(routes, { notReadyReasons });
+    for (const routes of SHARED_ROUTES) await app.register(routes, shared);
+  }
+  for (const routes of [healthRoutes, metricsRoutes]) await app.register(routes, shared);
   return app;
 }

@@ -1,29 +1,24 @@
 import type { Readable } from "node:stream";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { Payload } from "../core/api/bodies.js";
-import type { AppParts } from "../core/api/routes.js";
 import { Authenticator, type Caller, offersCredentials } from "../core/auth/authenticator.js";
 import type { Scope } from "../core/auth/key-terms.js";
 import { Refusal } from "../core/errors.js";
 import { dropForwardedPorts } from "./forwarded.js";
+import type { AppParts } from "./parts.js";
 import { createLimit } from "./rate-limit.js";
 
-/** A scope; `any` valid key; `open` to all, within the rate limit; or open and `unlimited`. */
-export type Access = Scope | "any" | "open" | "unlimited";
-
 declare module "fastify" {
-  interface FastifyContextConfig {
-    /** Every route must declare it. */
-    access?: Access;
-  }
-
   interface FastifyRequest {
     caller: Caller | undefined;
   }
 }
 
 /** Puts authentication and the rate limit before every route, and refuses to add one that declares no access. */
-export async function guardRoutes(app: FastifyInstance, { settings, store }: AppParts): Promise<void> {
+export async function guardRoutes(
+  app: FastifyInstance,
+  { settings, store, modulesOff }: AppParts,
+): Promise<void> {
   const authenticator = new Authenticator(store, settings);
   const limit = await createLimit(app, settings.rateLimit);
 
@@ -78,6 +73,8 @@ export async function guardRoutes(app: FastifyInstance, { settings, store }: App
   });
   app.setNotFoundHandler(async (request, reply) => {
     await limit?.(request, reply);
+    const off = modulesOff.find(({ routes }) => routes.test(request.url.replace(/\?.*/s, "")));
+    if (off) throw new Refusal(404, "module_disabled", `The module ${off.name} is off. MODULES turns it on.`);
     throw new Refusal(404, "route_not_found", "No route has this method and path. /docs lists them all.");
   });
 }

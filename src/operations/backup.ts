@@ -4,11 +4,12 @@ import { dirname, join, resolve } from "node:path";
 import { sql } from "kysely";
 import type { OnProgress } from "../core/commands/progress.js";
 import { SettingsError } from "../core/errors.js";
-import { readInstallation, readProgress } from "../core/installation/state.js";
+import { readInstallation, readProgress, updateInstallation } from "../core/installation/state.js";
+import type { LoadModule } from "../core/store/migrate.js";
 import { formatOf, MIGRATIONS } from "../core/store/migrate.js";
 import type { ReadOnlyStore } from "../core/store/read-only.js";
 import { openStore } from "../core/store/store.js";
-import { copyTables, listTables } from "./copy-tables.js";
+import { copyTables, listTables, modulesIn } from "./copy-tables.js";
 
 export interface BackupReport {
   readonly file: string;
@@ -22,15 +23,19 @@ export interface BackupReport {
 async function writeDraft(
   source: ReadOnlyStore,
   path: string,
+  loadModule: LoadModule,
   onProgress?: OnProgress,
 ): Promise<Omit<BackupReport, "file">> {
   // In the source's format, so that the release that wrote it can still open the copy.
-  const draft = await openStore(path, { migrations: MIGRATIONS.slice(0, await formatOf(source.db)) });
+  const draft = await openStore(path, {
+    migrations: MIGRATIONS.slice(0, await formatOf(source.db)),
+    modules: await modulesIn(source.db, loadModule),
+  });
   try {
     const rows = await draft.write(async (to) => {
       const tables = await listTables(to);
       const counts = await source.snapshot((from) => copyTables(from, to, tables, onProgress));
-      await to.updateTable("installation").set({ hold: "backup" }).execute();
+      await updateInstallation(to, { hold: "backup" });
       return counts;
     });
     // One file, which opens in a read-only folder too.
@@ -60,6 +65,7 @@ async function publish(draft: string, file: string): Promise<void> {
 export async function backUp(
   source: ReadOnlyStore,
   name: string,
+  loadModule: LoadModule,
   onProgress?: OnProgress,
 ): Promise<BackupReport> {
   const file = resolve(name);
@@ -72,7 +78,7 @@ export async function backUp(
   });
   try {
     const draft = join(folder, "draft.db");
-    const report = await writeDraft(source, draft, onProgress);
+    const report = await writeDraft(source, draft, loadModule, onProgress);
     await publish(draft, file);
     return { file, ...report };
   } finally {

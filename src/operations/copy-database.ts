@@ -1,11 +1,12 @@
 import Database from "better-sqlite3";
 import type { OnProgress } from "../core/commands/progress.js";
 import { SettingsError } from "../core/errors.js";
-import { readInstallation } from "../core/installation/state.js";
+import { readInstallation, updateInstallation } from "../core/installation/state.js";
+import type { LoadModule } from "../core/store/migrate.js";
 import { withReadOnly } from "../core/store/read-only.js";
 import type { Db } from "../core/store/schema.js";
 import { engineOf, openStore } from "../core/store/store.js";
-import { copyTables, hasRows, listTables } from "./copy-tables.js";
+import { copyTables, hasRows, listTables, modulesIn } from "./copy-tables.js";
 
 export interface CopyReport {
   /** The source was a backup, and the copy is one too. */
@@ -37,7 +38,7 @@ async function copyAndRetire(from: Db, to: Db, onProgress?: OnProgress): Promise
   }
   const needsRecovery = (await readInstallation(from)).hold !== null;
   const rows = await copyTables(from, to, tables, onProgress);
-  await from.updateTable("installation").set({ hold: "backup" }).execute();
+  await updateInstallation(from, { hold: "backup" });
   return { needsRecovery, rows };
 }
 
@@ -45,6 +46,7 @@ async function copyAndRetire(from: Db, to: Db, onProgress?: OnProgress): Promise
 export async function copyDatabase(
   path: string,
   targetUrl: string,
+  loadModule: LoadModule,
   onProgress?: OnProgress,
 ): Promise<CopyReport> {
   if (engineOf(path) !== "sqlite")
@@ -52,10 +54,10 @@ export async function copyDatabase(
       "DATABASE_URL must be the SQLite file to move. To copy PostgreSQL, use `backup`.",
     ]);
   // Opening it for writing would make a file that is missing.
-  await withReadOnly(path, async () => {});
+  const modules = await withReadOnly(path, ({ db }) => modulesIn(db, loadModule));
   if (isOpenElsewhere(path))
     throw new Error("The SQLite file is in use. Stop every process on it, then try again.");
-  const target = await openStore(targetUrl);
+  const target = await openStore(targetUrl, { modules });
   try {
     const source = await openStore(path);
     // The inner transaction commits first, so that there is no moment at which both could hand out addresses.

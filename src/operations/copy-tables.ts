@@ -2,6 +2,8 @@ import { createHash } from "node:crypto";
 import { sql } from "kysely";
 import { groupBy } from "../core/collections.js";
 import type { OnProgress } from "../core/commands/progress.js";
+import type { LoadModule, ModuleTables } from "../core/store/migrate.js";
+import { moduleFormatsOf, refuseNewerFormat, storedModules } from "../core/store/migrate.js";
 import { insertRows, nextSeq } from "../core/store/rows.js";
 import type { Db, Schema } from "../core/store/schema.js";
 
@@ -21,13 +23,23 @@ export async function listTables(sqlite: Db): Promise<Table[]> {
   const { rows } = await sql<{ owner: keyof Schema; name: string; pk: number }>`
     select tables.name as owner, columns.name, columns.pk
     from sqlite_master as tables, pragma_table_info(tables.name) as columns
-    where tables.type = 'table' and tables.name not like 'sqlite%' and tables.name not in ('lease', 'migrations')
+    where tables.type = 'table' and tables.name not like 'sqlite%' and tables.name not in ('lease', 'migrations', 'module_migrations')
     order by tables.name, columns.pk, columns.cid`.execute(sqlite);
   return [...groupBy(rows, ({ owner }) => owner)].map(([name, columns]) => ({
     name,
     columns: columns.map((column) => column.name),
     key: columns.filter(({ pk }) => pk > 0).map((column) => column.name),
   }));
+}
+
+/** The modules that have run on a database, on or off, each with the migrations that it has had there. */
+export async function modulesIn(db: Db, loadModule: LoadModule): Promise<ModuleTables[]> {
+  const formats = await moduleFormatsOf(db);
+  return (await storedModules(db, loadModule)).map(({ name, migrations = [] }) => {
+    const format = formats.get(name) ?? 0;
+    refuseNewerFormat(format, migrations, name);
+    return { name, migrations: migrations.slice(0, format) };
+  });
 }
 
 export async function hasRows(db: Db, { name }: Table): Promise<boolean> {

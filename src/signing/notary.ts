@@ -1,5 +1,4 @@
 import { hashMessage, hashTypedData, recoverAddress } from "viem";
-import type { Settings } from "../core/config/settings.js";
 import { checksummed } from "../core/eip55.js";
 import { Refusal } from "../core/errors.js";
 import { readInstallation } from "../core/installation/state.js";
@@ -8,6 +7,7 @@ import { requireSigner } from "../core/keys/keyring.js";
 import type { Address, Hex } from "../core/primitives.js";
 import type { Store } from "../core/store/store.js";
 import type { AddressRow } from "../deposits/tables.js";
+import type { SigningSettings } from "./feature.js";
 import type { Labels, SigningRecord } from "./records.js";
 import { recordSigning } from "./records.js";
 import { parseTypedData, type TypedDataRequest } from "./typed-data.js";
@@ -47,7 +47,7 @@ export class Notary {
   constructor(
     private readonly store: Store,
     private readonly keyring: Keyring,
-    private readonly settings: Pick<Settings, "addressMessageSigning" | "signingContracts">,
+    private readonly settings: SigningSettings,
   ) {}
 
   /** With the service's own key, leaving no record. */

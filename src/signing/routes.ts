@@ -1,19 +1,16 @@
 import { Type } from "typebox";
+import { allowOrigins } from "../core/api/cors.js";
 import { Envelope, success } from "../core/api/envelope.js";
 import { AddressInput, Exactly, LABELS } from "../core/api/fields.js";
-import { ownAddress, parseMetadata } from "../core/api/inputs.js";
+import { parseBytes, parseMetadata } from "../core/api/inputs.js";
 import { type Routes, WALLET } from "../core/api/routes.js";
+import type { Running, ServiceParts } from "../core/feature.js";
+import type { Store } from "../core/store/store.js";
+import { Inquiries } from "../deposits/addresses/inquiries.js";
+import { ownAddress } from "../deposits/routes/own-address.js";
+import type { SigningSettings } from "./feature.js";
 import { Notary, type Signatory } from "./notary.js";
-import { Signing } from "./schemas.js";
-
-const MessageRequest = Exactly({
-  message: Type.String({
-    minLength: 1,
-    maxLength: 4096,
-    description: "Signed as UTF-8 text, even if it looks like hex.",
-  }),
-  ...LABELS,
-});
+import { MAX_MESSAGE_BYTES, MessageRequest, SIGN_BYTES, Signing } from "./schemas.js";
 
 const Struct = Type.Unsafe<Record<string, unknown>>({ type: "object", additionalProperties: true });
 
@@ -39,8 +36,34 @@ const SIGNATORIES = [
   },
 ];
 
-export const signingRoutes: Routes = async (app, parts) => {
-  const notary = new Notary(parts.store, parts.keyring, parts.settings);
+export function serveSigning({ store, keyring, settings }: ServiceParts<SigningSettings>): Running {
+  const parts = {
+    store,
+    notary: new Notary(store, keyring, settings),
+    inquiries: new Inquiries(store.write),
+  };
+  return {
+    async routes(app, { notReadyReasons }) {
+      await app.register(signBytesRoute, { ...parts, origins: settings.corsOrigins, notReadyReasons });
+      await app.register(signingRoutes, { ...parts, notReadyReasons });
+    },
+    close: () => parts.inquiries.flush(),
+  };
+}
+
+/** Part of the wallet API, which pages may call. */
+const signBytesRoute: Routes<{ notary: Notary; origins: readonly string[] }> = async (
+  app,
+  { notary, origins },
+) => {
+  allowOrigins(app, origins);
+  app.get("/sign/:message", { config: { access: "sign" }, schema: SIGN_BYTES }, async ({ params }) =>
+    notary.signBytes(parseBytes(params.message, "message", MAX_MESSAGE_BYTES)),
+  );
+};
+
+const signingRoutes: Routes<{ store: Store; notary: Notary; inquiries: Inquiries }> = async (app, parts) => {
+  const { notary } = parts;
   const config = { access: "sign" } as const;
 
   async function signatoryOf({ address }: { address?: string }): Promise<Signatory> {

@@ -1,19 +1,21 @@
 import { preferHighestNode } from "../core/chain/blocks.js";
 import { NodeFault } from "../core/chain/errors.js";
+import type { Node } from "../core/chain/node.js";
+import type { Started } from "../core/environment.js";
 import { messageOf } from "../core/errors.js";
+import type { ServiceParts } from "../core/feature.js";
 import { updateProgress } from "../core/installation/state.js";
 import { pause } from "../core/pause.js";
 import { Lease, RENEW_EVERY_MS, type Term } from "../core/store/lease.js";
-import { nextSeq } from "../core/store/rows.js";
-import type { Store } from "../core/store/store.js";
 import { codeOf, storageProblemOf } from "../core/store/unavailable.js";
 import { runWebhooks } from "../core/webhooks/dispatcher.js";
-import type { SweeperParts } from "../deposits/sweeps/sweeper.js";
+import { worksOf } from "./modules.js";
 import { NOT_WRITABLE } from "./readiness.js";
 import { Worker } from "./worker.js";
 
-export interface WorkerParts extends Omit<SweeperParts, "db" | "write"> {
-  readonly store: Store;
+export interface WorkerParts extends ServiceParts {
+  readonly node: Node;
+  readonly features: readonly Started[];
   /** Whether the checks at start have passed. Webhooks go out even before. */
   cleared(): boolean;
 }
@@ -55,7 +57,12 @@ async function lead(parts: WorkerParts, term: Term, stop: AbortSignal): Promise<
   const renewing = repeat(RENEW_EVERY_MS, renewal(parts, term));
   void repeat(COMPARE_NODES_EVERY_MS, async () => parts.cleared() && preferHighestNode(node));
   try {
-    await Promise.all([runWebhooks(fenced, ending), loop(parts, term, new Worker(fenced, ending), ending)]);
+    const worker = new Worker(
+      fenced,
+      worksOf(parts.features, { db: store.db, write: term.write, node, log }, ending),
+      ending,
+    );
+    await Promise.all([runWebhooks(fenced, ending), loop(parts, term, worker, ending)]);
   } finally {
     ended.abort();
     await renewing;
@@ -92,7 +99,7 @@ async function noteRefusedWrite(term: Term, error: unknown): Promise<void> {
 }
 
 async function loop(
-  { store, settings, log, cleared }: WorkerParts,
+  { settings, log, cleared }: WorkerParts,
   term: Term,
   worker: Worker,
   ending: AbortSignal,
@@ -100,17 +107,13 @@ async function loop(
   let failures = 0;
   while (!ending.aborted) {
     try {
-      const nextRequest = await nextSeq(store.db, "requests");
+      const requests = await worker.countRequests();
       const more = cleared() && (await worker.step());
       failures = 0;
       if (more) continue;
       const wakeAt = performance.now() + (cleared() ? settings.pollIntervalMs : GLANCE_MS);
       do await pause(Math.max(0, Math.min(GLANCE_MS, wakeAt - performance.now())), ending);
-      while (
-        !ending.aborted &&
-        performance.now() < wakeAt &&
-        (await nextSeq(store.db, "requests")) === nextRequest
-      );
+      while (!ending.aborted && performance.now() < wakeAt && (await worker.countRequests()) === requests);
     } catch (error) {
       if (ending.aborted) return;
       if (error instanceof NodeFault) log.warn({ cause: error.message }, "the chain cannot be followed");

@@ -5,6 +5,8 @@ import type * as Webhooks from "../../src/core/api/webhook-schemas.js";
 import type * as Resources from "../../src/deposits/schemas/resources.js";
 import type { Summary } from "../../src/deposits/schemas/summary.js";
 import type * as WalletApi from "../../src/deposits/schemas/wallet-api.js";
+import type * as Access from "../../src/http/schemas/api-keys.js";
+import type { Signing } from "../../src/signing/schemas.js";
 
 type Same<Ours, Theirs> = [Ours, Theirs] extends [Theirs, Ours] ? true : false;
 type Holds<Claim extends true> = Claim;
@@ -23,10 +25,10 @@ export type Claims = [
   Holds<Same<Client.Sweep, Static<typeof Resources.Sweep>>>,
   Holds<Same<Client.Surplus, Static<typeof Resources.Surplus>>>,
   Holds<Same<Client.Rescan, Static<typeof Resources.Rescan>>>,
-  Holds<Same<Client.SigningRecord, Static<typeof Resources.Signing>>>,
-  Holds<Same<Client.ApiKey, Static<typeof Resources.ApiKey>>>,
-  Holds<Same<Client.IssuedApiKey, Static<typeof Resources.IssuedApiKey>>>,
-  Holds<Same<Client.Token, Static<typeof Resources.Token>>>,
+  Holds<Same<Client.SigningRecord, Static<typeof Signing>>>,
+  Holds<Same<Client.ApiKey, Static<typeof Access.ApiKey>>>,
+  Holds<Same<Client.IssuedApiKey, Static<typeof Access.IssuedApiKey>>>,
+  Holds<Same<Client.Token, Static<typeof Access.Token>>>,
   Holds<Same<Client.Webhook, Static<typeof Webhooks.Webhook>>>,
   Holds<Same<Client.WebhookState, Static<typeof Webhooks.WebhookState>>>,
   Holds<Same<Client.Delivery, Static<typeof Webhooks.Delivery>>>,

@@ -7,6 +7,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { readInstallation } from "../../src/core/installation/state.js";
 import { findReadOnly } from "../../src/core/store/read-only.js";
 import { openStore } from "../../src/core/store/store.js";
+import { loadModule } from "../../src/features.js";
 import { copyDatabase } from "../../src/operations/copy-database.js";
 import { ONE } from "../deposits/audit/mixed-traffic.js";
 import { expectAuditPasses } from "../support/audit.js";
@@ -104,7 +105,9 @@ test("commands make no database where there is none, and read none of a newer fo
     const { code, stderr } = await runCommand(args, { env: missing });
     expect([code, stderr]).toEqual([2, expect.stringContaining("no service has started on this database")]);
   }
-  await expect(copyDatabase(missing.DATABASE_URL, "unused")).rejects.toThrow("no service has started");
+  await expect(copyDatabase(missing.DATABASE_URL, "unused", loadModule)).rejects.toThrow(
+    "no service has started",
+  );
   expect(existsSync(join(missing.DATABASE_URL, ".."))).toBe(false);
 
   const store = await openStore(env.DATABASE_URL);
@@ -138,13 +141,15 @@ describe.skipIf(!postgresUrl)("copy-database", () => {
     const target = await temporaryDatabase("postgres");
 
     const api = await startService(env, "api");
-    await expect(copyDatabase(env.DATABASE_URL, target)).rejects.toThrow("is in use");
+    await expect(copyDatabase(env.DATABASE_URL, target, loadModule)).rejects.toThrow("is in use");
     await api.stop();
-    expect(await copyDatabase(env.DATABASE_URL, target)).toMatchObject({
+    expect(await copyDatabase(env.DATABASE_URL, target, loadModule)).toMatchObject({
       needsRecovery: false,
       rows: { addresses: 1, sweep_deposits: 4_501 },
     });
-    await expect(copyDatabase(env.DATABASE_URL, target)).rejects.toThrow("The target is not empty");
+    await expect(copyDatabase(env.DATABASE_URL, target, loadModule)).rejects.toThrow(
+      "The target is not empty",
+    );
 
     const left = await startService(env, "api");
     expect((await left.request("POST", `${W}/addresses`, {})).body.code).toBe("recovery_needed");
@@ -167,7 +172,7 @@ describe.skipIf(!postgresUrl)("copy-database", () => {
     onTestFinished(() => target.close());
     await sql`alter table assets alter symbol type char(8)`.execute(target.db);
 
-    await expect(copyDatabase(env.DATABASE_URL, url)).rejects.toThrow("table assets differs");
+    await expect(copyDatabase(env.DATABASE_URL, url, loadModule)).rejects.toThrow("table assets differs");
     expect(await target.db.selectFrom("assets").selectAll().execute()).toEqual([]);
     expect(await (await startService(env, "api")).newAddress()).toBe(walletOf(env, 0).address);
   });

@@ -2,64 +2,100 @@ import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join, relative, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
+import { MODULES } from "../../src/features.js";
 
 const source = fileURLToPath(new URL("../../src", import.meta.url));
 
-/** A part may import only from the rows above its own. Biome checks for circles inside a part. */
-const LAYERS = [
-  ["primitives", "errors", "collections", "keccak", "pause"],
-  ["eip55", "experimental"],
-  ["config", "store", "client"],
-  ["keys", "chain", "events", "auth"],
-  ["sender", "ledger", "signing", "webhooks", "verify"],
-  ["addresses", "deposits", "metrics"],
-  ["sweeps", "installation"],
-  ["worker", "summary"],
-  ["audit"],
-  ["operations", "http", "console"],
-  ["service"],
-  ["demo"],
-  ["cli"],
-];
+const FACES = ["http", "worker", "operations"];
 
-const partOf = (path: string) =>
-  relative(source, path)
-    .split(sep)[0]
-    ?.replace(/\.[jt]s$/, "") ?? "";
-const layerOf = (part: string) => LAYERS.findIndex((parts) => parts.includes(part));
+/** What each part may import, beside `core`. A part that is not named here may import nothing else. */
+const MAY_IMPORT: Record<string, string[]> = {
+  experimental: ["deposits"],
+  signing: ["deposits"],
+  http: ["worker"],
+  operations: ["worker"],
+  features: ["deposits", "experimental", "signing", ...Object.keys(MODULES)],
+  environment: ["features", "deposits", "signing"],
+  service: ["features", ...FACES],
+  demo: ["service", "environment", "client"],
+  cli: ["service", "environment", "features", "demo", ...FACES],
+  client: ["experimental"],
+  console: ["client"],
+};
 
-const imports = readdirSync(source, { recursive: true, encoding: "utf8" })
+/** A module's own files, where it has no folder to itself. */
+const MODULE_FILES = { tron: /^signing\/tron/, solana: /^signing\/solana/ };
+
+const nameOf = (path: string) => relative(source, path).replaceAll(sep, "/");
+
+function partOf(file: string) {
+  const module = Object.entries(MODULE_FILES).find(([, pattern]) => pattern.test(file));
+  return module?.[0] ?? file.split("/")[0]?.replace(/\.[jt]s$/, "") ?? "";
+}
+
+const files = readdirSync(source, { recursive: true, encoding: "utf8" })
   .filter((file) => /\.tsx?$/.test(file))
-  .flatMap((file) => {
-    const path = join(source, file);
-    const targets = readFileSync(path, "utf8").matchAll(/(?:from |import\(|import )"([^"]+)"/g);
-    return [...targets].map(([, target = ""]) => ({
-      file,
-      from: partOf(path),
-      to: target.startsWith(".") ? partOf(join(dirname(path), target)) : undefined,
-      target,
-    }));
-  });
+  .map((file) => ({ file: nameOf(join(source, file)), text: readFileSync(join(source, file), "utf8") }));
+
+const imports = files.flatMap(({ file, text }) =>
+  [...text.matchAll(/(?:from |import\(|import |declare module )"([^"]+)"/g)].map(([, target = ""]) => ({
+    file,
+    target,
+    imported: target.startsWith(".") ? nameOf(join(source, dirname(file), target)) : undefined,
+  })),
+);
+
+function isAllowed(file: string, imported: string) {
+  const [from, to] = [partOf(file), partOf(imported)];
+  if (to === from || to === "core") return true;
+  // A list of words, which imports nothing.
+  if (from === "console" && imported === "deposits/sweeps/reasons.js") return true;
+  // The signing modules share this one, which knows nothing of deposits.
+  if (from in MODULE_FILES) return imported === "signing/message-wallet.js";
+  return MAY_IMPORT[from]?.includes(to) ?? false;
+}
+
+const filesWith = (pattern: RegExp) => files.filter(({ text }) => pattern.test(text)).map(({ file }) => file);
 
 test("imports point one way", () => {
   expect(imports.length).toBeGreaterThan(100);
-  const upward = imports.filter(
-    ({ from, to }) => to && to !== from && !(layerOf(to) >= 0 && layerOf(to) < layerOf(from)),
-  );
-  expect(upward.map(({ file, target }) => `${file} imports ${target}`)).toEqual([]);
+  const wrong = imports.filter(({ file, imported }) => imported && !isAllowed(file, imported));
+  expect(wrong.map(({ file, target }) => `${file} imports ${target}`)).toEqual([]);
 });
 
-test("only src/keys imports the libraries that hold private keys", () => {
+test.each([
+  ["core knows a feature", "core/metrics.ts", "deposits/metrics.js"],
+  ["a module knows another", "signing/tron.ts", "signing/solana.js"],
+  ["a new module knows another", "relay/feature.ts", "oracle/feature.js"],
+  ["a module knows the main job", "signing/solana.ts", "deposits/settings.js"],
+  ["the main job knows a kind of address", "deposits/work.ts", "experimental/flushes.js"],
+  ["a face knows a feature", "http/app.ts", "deposits/service.js"],
+  ["a built-in feature loads a module", "signing/routes.ts", "signing/tron.js"],
+])("the check of imports fails where %s", (_case, file, imported) => {
+  expect(isAllowed(file, imported)).toBe(false);
+});
+
+test("only core/keys imports the libraries that hold private keys", () => {
   const holders = imports.filter(({ target }) => /^(@scure\/bip3[29]|secp256k1|viem\/accounts)/.test(target));
-  expect(new Set(holders.map(({ from }) => from))).toEqual(new Set(["keys"]));
+  expect(new Set(holders.map(({ file }) => dirname(file)))).toEqual(new Set(["core/keys"]));
 });
 
-test("src/chain, src/sender and src/events know nothing of deposits or sweeps", () => {
-  const reusable = ["chain", "sender", "events"].flatMap((part) =>
-    readdirSync(join(source, part)).map((file) => join(part, file)),
+test("core and the faces query no feature's table", () => {
+  const knowing = filesWith(/\("(deposits|sweeps|entries|addresses|requests|surpluses)"\)/);
+  expect(knowing.length).toBeGreaterThan(0);
+  expect(knowing.filter((file) => ["core", "cli", ...FACES].includes(partOf(file)))).toEqual([]);
+});
+
+test("few files outside src/experimental mention forwarders", () => {
+  const mentioning = filesWith(/forwarder/i).filter(
+    (file) => !/^(experimental|console|client|demo)\/|\/migrations\//.test(file),
   );
-  const knowing = reusable.filter((file) =>
-    /\("(deposits|sweeps|entries)"\)/.test(readFileSync(join(source, file), "utf8")),
-  );
-  expect(knowing).toEqual([]);
+  expect(mentioning.length, mentioning.join(", ")).toBeLessThanOrEqual(8);
+});
+
+test("two files change sweeps", () => {
+  expect(filesWith(/(updateTable|insertInto|deleteFrom|insertRows)\((\s*\w+,\s*)?"sweeps"/).sort()).toEqual([
+    "deposits/sweeps/lifecycle.ts",
+    "deposits/sweeps/rows.ts",
+  ]);
 });

@@ -9,6 +9,7 @@ import { formatOf, MIGRATIONS } from "../../src/core/store/migrate.js";
 import { findReadOnly, withReadOnly } from "../../src/core/store/read-only.js";
 import type { Db } from "../../src/core/store/schema.js";
 import { openStore } from "../../src/core/store/store.js";
+import { loadModule } from "../../src/features.js";
 import { backUp } from "../../src/operations/backup.js";
 import { copyDatabase } from "../../src/operations/copy-database.js";
 import { listTables } from "../../src/operations/copy-tables.js";
@@ -115,7 +116,7 @@ for (const engine of ["sqlite", "postgres"]) {
       if (!old) throw new Error("It was not found");
       onTestFinished(() => old.close());
       expect(await old.snapshot(answers)).toEqual(expected);
-      const { file, rows } = await backUp(old, join(temporaryFolder(), "backup.db"));
+      const { file, rows } = await backUp(old, join(temporaryFolder(), "backup.db"), loadModule);
       expect(rows.deposits).toBe(state.deposits.length);
       expect(await withReadOnly(file, ({ db }) => formatOf(db))).toBe(FIRST_RELEASED_FORMAT);
     });
@@ -167,6 +168,6 @@ test("books in the first release's format pass an audit, and take a new pool", a
 });
 
 test.skipIf(!postgresUrl)("a SQLite file of release 0.1.0 moves to PostgreSQL", async () => {
-  const { rows } = await copyDatabase(await load("sqlite"), await temporaryDatabase("postgres"));
+  const { rows } = await copyDatabase(await load("sqlite"), await temporaryDatabase("postgres"), loadModule);
   expect(rows).toMatchObject({ addresses: state.addresses.length, deposits: state.deposits.length });
 });

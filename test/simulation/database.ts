@@ -5,8 +5,8 @@ import Database from "better-sqlite3";
 import { sql } from "kysely";
 import type { BlockId } from "../../src/core/chain/blocks.js";
 import type { Settings } from "../../src/core/config/settings.js";
+import { recordTokens } from "../../src/core/installation/assets.js";
 import { recordInstallation } from "../../src/core/installation/identity.js";
-import { recordTokens } from "../../src/core/installation/start-checks.js";
 import { openStore } from "../../src/core/store/store.js";
 import { CHAIN_ID, keyring, TOKEN_DECIMALS } from "./cast.js";
 

@@ -2,14 +2,17 @@ import type { KyselyPlugin } from "kysely";
 import { type Logger, pino } from "pino";
 import { NodeFault } from "../../src/core/chain/errors.js";
 import { Node } from "../../src/core/chain/node.js";
-import type { Settings } from "../../src/core/config/settings.js";
 import type { Keyring } from "../../src/core/keys/keyring.js";
 import type { Hex } from "../../src/core/primitives.js";
 import { nextSeq } from "../../src/core/store/rows.js";
 import type { Store, Write } from "../../src/core/store/store.js";
 import { Issuer } from "../../src/deposits/addresses/issuer.js";
+import { keyAddresses } from "../../src/deposits/addresses/key-addresses.js";
 import { allowanceOf, spendAllowance } from "../../src/deposits/credits/allowance.js";
+import type { DepositSettings } from "../../src/deposits/settings.js";
 import type { RequestRow } from "../../src/deposits/tables.js";
+import { DepositWork } from "../../src/deposits/work.js";
+import { forwarders } from "../../src/experimental/forwarders.js";
 import { Worker } from "../../src/worker/worker.js";
 import { CHAIN_ID, keyring, signer, TANK } from "./cast.js";
 import { FaultyNode } from "./faults.js";
@@ -17,6 +20,8 @@ import { settingsOf } from "./scenario.js";
 import { decodeSigned } from "./transactions.js";
 import type { Watchdog } from "./watchdog.js";
 import type { World } from "./world.js";
+
+const KINDS = [keyAddresses, forwarders];
 
 class Crash extends Error {}
 
@@ -33,7 +38,7 @@ interface Parts {
 
 /** The real service on the model's node. A crash is an error at an await, after which every await fails. */
 export class Service {
-  readonly #settings: Settings;
+  readonly #settings: DepositSettings;
   readonly #issuer: Issuer;
   readonly #node: FaultyNode;
   readonly #log: Logger;
@@ -44,8 +49,8 @@ export class Service {
     printLog?: (line: string) => void,
   ) {
     this.#settings = settingsOf(parts.world.scenario);
-    this.#issuer = new Issuer(parts.store.write, keyring, this.#settings);
-    this.#issuer.clear({ forwardersPossible: true });
+    this.#issuer = new Issuer(parts.store.write, keyring, this.#settings, KINDS);
+    this.#issuer.clear({ refusals: new Map() });
     this.#node = new FaultyNode(parts.world);
     const options = { level: printLog ? "info" : "silent", base: null, timestamp: false };
     this.#log = pino(options, { write: (line) => printLog?.(`    ${line.trimEnd()}`) });
@@ -133,7 +138,9 @@ export class Service {
     const node = new Node({ transports: [transport], timeoutMs: 1, log, retryDelaysMs: [0, 0] });
     node.expectChain(CHAIN_ID);
     const parts = { db: store.db.withPlugin(mortal), write, node, log, settings: this.#settings };
-    return new Worker({ ...parts, keyring: this.#watchedKeyring() }, new AbortController().signal);
+    const { signal } = new AbortController();
+    const work = new DepositWork({ ...parts, keyring: this.#watchedKeyring(), kinds: KINDS }, signal);
+    return new Worker(parts, [work], signal);
   }
 
   #watchedKeyring() {

@@ -2,16 +2,18 @@ import { createHash, createHmac } from "node:crypto";
 import { HDNodeWallet, ZeroHash } from "ethers";
 import { pino } from "pino";
 import { onTestFinished } from "vitest";
-import type { AppParts } from "../../src/core/api/routes.js";
-import { loadEnvironment } from "../../src/core/environment.js";
-import { findInstallation, recordInstallation } from "../../src/core/installation/identity.js";
+import { modulesAmong, startFeatures } from "../../src/core/environment.js";
+import { recordInstallation } from "../../src/core/installation/identity.js";
+import { findInstallation } from "../../src/core/installation/state.js";
 import { createMetrics } from "../../src/core/metrics.js";
 import { openStore } from "../../src/core/store/store.js";
-import { Inquiries } from "../../src/deposits/addresses/inquiries.js";
-import { Issuer } from "../../src/deposits/addresses/issuer.js";
+import { DepositService } from "../../src/deposits/service.js";
+import { modulesOff } from "../../src/features.js";
 import { buildApp } from "../../src/http/app.js";
-import { temporaryDatabase, temporaryFolder } from "./database.js";
+import type { AppParts } from "../../src/http/parts.js";
+import { temporaryDatabase } from "./database.js";
 import { answerChecker } from "./openapi.js";
+import { environmentOf } from "./service.js";
 
 export { W } from "./http-client.js";
 
@@ -42,8 +44,8 @@ export async function startApp(variables: Record<string, string> = {}, role: App
     RATE_LIMIT: "0",
     ...variables,
   };
-  const { settings, keyring } = loadEnvironment(env, temporaryFolder());
-  const store = await openStore(env.DATABASE_URL);
+  const { settings, keyring, features: enabled } = await environmentOf(env);
+  const store = await openStore(env.DATABASE_URL, { modules: modulesAmong(enabled) });
   if (!(await findInstallation(store.db))) {
     await store.write((db) =>
       recordInstallation(db, { settings, keyring }, CHAIN_ID, { number: 100, hash: ZeroHash }),
@@ -51,9 +53,11 @@ export async function startApp(variables: Record<string, string> = {}, role: App
   }
   const logged: string[] = [];
   const log = pino({ level: "trace" }, { write: (line) => void logged.push(line) });
-  const issuer = new Issuer(store.write, keyring, settings);
-  issuer.clear({ forwardersPossible: true });
-  const inquiries = new Inquiries(store.write);
+  const features = (await startFeatures(enabled, { store, log })).map(({ running }) => running);
+  const { issuer, inquiries } = features.find(
+    (feature) => feature instanceof DepositService,
+  ) as DepositService;
+  issuer.clear({ refusals: new Map() });
   const parts = {
     role,
     settings,
@@ -61,14 +65,16 @@ export async function startApp(variables: Record<string, string> = {}, role: App
     store,
     log,
     issuer,
-    inquiries,
+    features,
     metrics: createMetrics(store),
+    modulesOff: modulesOff(settings),
+    startChecksPassed: () => true,
   };
   const app = await buildApp(parts);
   onTestFinished(async () => {
     app.server.closeAllConnections();
     await app.close();
-    await inquiries.flush();
+    for (const feature of features) await feature.close?.();
     await store.close();
   });
   const url = await app.listen({ host: "127.0.0.1", port: 0 });

@@ -1,17 +1,21 @@
 import { pino } from "pino";
 import { expect } from "vitest";
 import { connect } from "../../src/core/chain/connect.js";
-import { loadEnvironment } from "../../src/core/environment.js";
 import { withReadOnly } from "../../src/core/store/read-only.js";
 import { type AuditOptions, audit } from "../../src/deposits/audit/audit.js";
+import { loadEnvironment } from "../../src/environment.js";
+import { loadKinds } from "../../src/features.js";
 import { temporaryFolder } from "./database.js";
 import type { Env } from "./service.js";
 
 /** Audits an installation inside the test's own process. Its service may be running. */
-export function auditOf(env: Env, options: Partial<AuditOptions> = {}) {
+export async function auditOf(env: Env, options: Partial<AuditOptions> = {}) {
   const { settings, keyring } = loadEnvironment(env, temporaryFolder());
   const node = connect(settings, { log: pino({ enabled: false }) });
-  return withReadOnly(settings.databaseUrl.reveal(), (store) => audit({ store, node, keyring, ...options }));
+  const kinds = await loadKinds();
+  return withReadOnly(settings.databaseUrl.reveal(), (store) =>
+    audit({ store, node, keyring, kinds, ...options }),
+  );
 }
 
 export async function expectAuditPasses(env: Env, options: Partial<AuditOptions> = {}) {

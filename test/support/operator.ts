@@ -1,7 +1,6 @@
 import { join } from "node:path";
 import { pino } from "pino";
 import { connect } from "../../src/core/chain/connect.js";
-import { loadEnvironment } from "../../src/core/environment.js";
 import type { Address } from "../../src/core/primitives.js";
 import { withReadOnly } from "../../src/core/store/read-only.js";
 import { openStore } from "../../src/core/store/store.js";
@@ -9,10 +8,13 @@ import type { DepositView } from "../../src/deposits/credits/view.js";
 import type { RecoveryOptions } from "../../src/deposits/recover/parts.js";
 import { recover } from "../../src/deposits/recover/recover.js";
 import { setPool } from "../../src/deposits/set-pool.js";
+import { loadEnvironment } from "../../src/environment.js";
+import { loadKinds, loadModule } from "../../src/features.js";
 import { backUp } from "../../src/operations/backup.js";
 import { doctor } from "../../src/operations/doctor/doctor.js";
 import { temporaryFolder } from "./database.js";
 import type { Env, TestService } from "./service.js";
+import { environmentOf } from "./service.js";
 
 // The operator's commands, inside the test's own process.
 
@@ -28,7 +30,7 @@ export async function open(env: Env) {
 export async function recoverWith(env: Env, options: RecoveryOptions) {
   const parts = await open(env);
   const node = connect(parts.settings, { log });
-  return recover({ ...parts, node }, options).finally(() => parts.store.close());
+  return recover({ ...parts, node, kinds: await loadKinds() }, options).finally(() => parts.store.close());
 }
 
 export async function changePool(env: Env, pool: string) {
@@ -37,11 +39,11 @@ export async function changePool(env: Env, pool: string) {
 }
 
 export function backupOf({ DATABASE_URL = "" }: Env, file = join(temporaryFolder(), "backup.db")) {
-  return withReadOnly(DATABASE_URL, (store) => backUp(store, file));
+  return withReadOnly(DATABASE_URL, (store) => backUp(store, file, loadModule));
 }
 
-export function diagnose(env: Env) {
-  return doctor(loadEnvironment(env, temporaryFolder()), log);
+export async function diagnose(env: Env) {
+  return doctor(await environmentOf(env), log);
 }
 
 /** Keeps its own cursor, and follows the documented rule: by revision, credited exactly while `SUCCESS`. */

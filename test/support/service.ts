@@ -4,7 +4,9 @@ import { createInterface } from "node:readline";
 import { HDNodeWallet, Mnemonic, randomBytes } from "ethers";
 import { pino } from "pino";
 import { onTestFinished } from "vitest";
-import { loadEnvironment } from "../../src/core/environment.js";
+import type { Feature } from "../../src/core/feature.js";
+import { loadEnvironment } from "../../src/environment.js";
+import { loadModules } from "../../src/features.js";
 import { serve } from "../../src/service.js";
 import { randomAddress, type TestChain } from "./chain.js";
 import { commandPath } from "./command.js";
@@ -36,15 +38,21 @@ export function walletOf({ MASTER_KEY = "" }: Env, index: number | "gas-tank") {
   return HDNodeWallet.fromPhrase(MASTER_KEY, undefined, path);
 }
 
+/** With the modules that `MODULES` names, and those that a test brings. */
+export async function environmentOf(env: Env, ownModules: readonly Feature[] = []) {
+  const folder = temporaryFolder();
+  return loadEnvironment(env, folder, [...(await loadModules(env, folder)), ...ownModules]);
+}
+
 /** The service inside the test's own process: quick to start, but it cannot be killed. */
-export async function startService(env: Env, role: Role = "all") {
+export async function startService(env: Env, role: Role = "all", ownModules: readonly Feature[] = []) {
   const logs: string[] = [];
-  const { settings, keyring } = loadEnvironment(env, temporaryFolder());
-  const log = pino({ level: settings.logLevel }, { write: (line) => void logs.push(line) });
+  const environment = await environmentOf(env, ownModules);
+  const log = pino({ level: environment.settings.logLevel }, { write: (line) => void logs.push(line) });
   const stopping = new AbortController();
   let running: Promise<void>;
   const url = await new Promise<string>((onListening, reject) => {
-    running = serve({ role, settings, keyring, log, onListening }, stopping.signal);
+    running = serve({ ...environment, role, log, onListening }, stopping.signal);
     running.catch(reject);
   });
   async function stop() {

@@ -1,8 +1,8 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Variables } from "../../src/core/config/sources.js";
-import { loadEnvironment } from "../../src/core/environment.js";
 import { SettingsError } from "../../src/core/errors.js";
+import { loadEnvironment } from "../../src/environment.js";
 import { temporaryFolder } from "./database.js";
 import { mnemonic, pool } from "./wallet.js";
 

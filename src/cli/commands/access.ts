@@ -26,9 +26,9 @@ async function withStore<Result>(
   work: (store: Store, environment: Environment) => Promise<Result>,
   { mayCreate = false } = {},
 ): Promise<Result> {
-  const { loadEnvironment } = await import("../../core/environment.js");
+  const { loadProcessEnvironment } = await import("../../environment.js");
   const { openForCommand } = await import("../../core/commands/open-database.js");
-  const environment = loadEnvironment();
+  const environment = await loadProcessEnvironment();
   const store = await openForCommand(environment.settings.databaseUrl, { mayCreate });
   return work(store, environment).finally(() => store.close());
 }
@@ -40,7 +40,8 @@ function describeKey({ id, name, scopes, allowedIps, createdAt }: ApiKeyView): s
 
 async function createKey(options: { name: string; scopes: Scope[]; allowedIps?: string[] }): Promise<void> {
   const { createApiKey } = await import("../../core/auth/api-keys.js");
-  const { checkIdentity, findInstallation } = await import("../../core/installation/identity.js");
+  const { checkIdentity } = await import("../../core/installation/identity.js");
+  const { findInstallation } = await import("../../core/installation/state.js");
   async function create(store: Store, environment: Environment): ReturnType<typeof createApiKey> {
     // Under other settings, the service could not open the HMAC secret.
     checkIdentity(await findInstallation(store.db), environment);
@@ -71,7 +72,8 @@ async function setAuthSecret({ json }: Output): Promise<void> {
   const { SettingsReader } = await import("../../core/config/reader.js");
   const { readKeys } = await import("../../core/keys/read-keys.js");
   const { fingerprint } = await import("../../core/auth/sealing.js");
-  const { checkIdentity, findInstallation } = await import("../../core/installation/identity.js");
+  const { checkIdentity } = await import("../../core/installation/identity.js");
+  const { findInstallation } = await import("../../core/installation/state.js");
   const report = await withStore(async (store, environment) => {
     const next = environment.settings.authSecret;
     const recorded = await findInstallation(store.db);

@@ -9,21 +9,20 @@ async function serve({ role, existing }: Pick<ServiceOptions, "role" | "existing
   // V8 would let the heap grow to four times what is live, and a catch-up fills that with blocks it has read.
   setFlagsFromString("--heap-growing-percent=100");
   const stop = stopSignal();
-  const { loadEnvironment } = await import("../../core/environment.js");
-  const { settings, keyring } = loadEnvironment();
+  const { loadProcessEnvironment } = await import("../../environment.js");
+  const environment = await loadProcessEnvironment();
   const { pino, destination } = await import("pino");
   const service = await import("../../service.js");
   // With pino's own destination, a log on a full disk would hang the process.
   const output = destination({ sync: true, maxLength: MAX_UNWRITTEN_LOG_BYTES }).on("error", () => {});
-  const log = pino({ level: settings.logLevel }, output);
-  await service.serve({ role, existing, settings, keyring, log }, stop);
+  const log = pino({ level: environment.settings.logLevel }, output);
+  await service.serve({ ...environment, role, existing, log }, stop);
 }
 
 async function demo({ once }: { once?: true }): Promise<void> {
   const stop = stopSignal();
   const { runDemo } = await import("../../demo/demo.js");
-  const { loadEnvironment } = await import("../../core/environment.js");
-  await runDemo({ once: once ?? false, loadEnvironment }, stop);
+  await runDemo({ once: once ?? false }, stop);
 }
 
 export function addServiceCommands(program: Command): void {

@@ -1,11 +1,8 @@
-import { findAddress } from "../../deposits/addresses/lookup.js";
-import type { AddressRow } from "../../deposits/tables.js";
 import { readAddress } from "../eip55.js";
 import { Refusal } from "../errors.js";
 import { type Address, type Asset, type Hex, NATIVE } from "../primitives.js";
 import type { PageRequest } from "../store/paging.js";
 import { DEFAULT_PAGE_SIZE } from "./fields.js";
-import type { AppParts } from "./routes.js";
 
 const MAX_METADATA_BYTES = 8 * 1024;
 
@@ -73,12 +70,4 @@ export function parseMetadata(metadata: unknown): string | undefined {
     "metadata_too_large",
     `The metadata may be at most ${MAX_METADATA_BYTES} bytes of JSON.`,
   );
-}
-
-/** One of our addresses. Asking about it moves it up in the balance checks. */
-export async function ownAddress({ store, inquiries }: AppParts, text: string): Promise<AddressRow> {
-  const row = await findAddress(store.db, parseAddress(text));
-  if (!row) throw new Refusal(404, "address_not_found", "This address is not one of ours.");
-  inquiries.note(row.address);
-  return row;
 }

@@ -1,27 +1,23 @@
 import type { FastifyPluginAsyncTypebox } from "@fastify/type-provider-typebox";
-import type { Logger } from "pino";
-import type { Inquiries } from "../../deposits/addresses/inquiries.js";
-import type { Issuer } from "../../deposits/addresses/issuer.js";
-import type { Readiness } from "../../worker/readiness.js";
-import type { Settings } from "../config/settings.js";
-import type { Keyring } from "../keys/keyring.js";
-import type { Metrics } from "../metrics.js";
-import type { Store } from "../store/store.js";
+import type { Scope } from "../auth/key-terms.js";
 
-export interface AppParts {
-  /** A worker serves only its health and its metrics. */
-  readonly role: "all" | "api" | "worker";
-  readonly settings: Settings;
-  readonly keyring: Keyring;
-  readonly store: Store;
-  readonly log: Logger;
-  readonly issuer: Issuer;
-  readonly inquiries: Inquiries;
-  readonly metrics: Metrics;
+export interface RouteParts {
+  /** Why the service is not ready. An empty list means that it is. */
+  notReadyReasons(): Promise<string[]>;
 }
 
 /** A group of routes, whose requests and answers are typed by their schemas. */
-export type Routes = FastifyPluginAsyncTypebox<AppParts & { readonly readiness: Readiness }>;
+export type Routes<Parts = object> = FastifyPluginAsyncTypebox<Parts & RouteParts>;
 
-/** There is one wallet, and this is its place under /v1. */
+/** The main chain's wallet. */
 export const WALLET = "/v1/wallets/main";
+
+/** A scope; `any` valid key; `open` to all, within the rate limit; or open and `unlimited`. */
+export type Access = Scope | "any" | "open" | "unlimited";
+
+declare module "fastify" {
+  interface FastifyContextConfig {
+    /** Every route must declare it. */
+    access?: Access;
+  }
+}

@@ -1,6 +1,6 @@
 import type { Secret } from "../config/secret.js";
 import { SettingsError } from "../errors.js";
-import { readInstallation } from "../installation/state.js";
+import { readInstallation, updateInstallation } from "../installation/state.js";
 import type { Store } from "../store/store.js";
 import { fingerprint, seal, tryUnseal } from "./sealing.js";
 
@@ -60,10 +60,7 @@ export function changeAuthSecret(store: Store, { next, old, derived }: SecretCha
         }
       }
     }
-    await db
-      .updateTable("installation")
-      .set({ auth_fingerprint: fingerprint(next) })
-      .execute();
+    await updateInstallation(db, { auth_fingerprint: fingerprint(next) });
     return report;
   });
 }

@@ -1,4 +1,5 @@
 import { pipeline } from "node:stream/promises";
+import type { Command } from "commander";
 import type { ProgressBar } from "./progress.js";
 
 /** Prints at the reader's pace. False if the reader left early, as `head` does. */
@@ -24,4 +25,22 @@ export async function print(pieces: AsyncIterable<string>, bar: ProgressBar): Pr
 export function printReport<Report>(report: Report, lines: (report: Report) => string[], json?: true): void {
   const text = (): string[] => lines(report).map((line) => line.replace(/\p{C}/gu, "?"));
   console.log(json ? JSON.stringify(report, null, 2) : text().join("\n"));
+}
+
+export interface Output {
+  readonly json?: true;
+}
+
+/** A command whose report is text, or JSON with `--json`. */
+export function addReportCommand(
+  program: Command,
+  name: string,
+  description: string,
+  example: string,
+): Command {
+  return program
+    .command(name)
+    .description(description)
+    .option("--json", "print the report as JSON")
+    .addHelpText("after", `\nExample:\n  ${example}`);
 }

@@ -1,4 +1,4 @@
-import { type Address, NATIVE } from "../primitives.js";
+import type { Address } from "../primitives.js";
 import type { SettingsReader } from "./reader.js";
 import type { Secret } from "./secret.js";
 import type { Settings } from "./settings.js";
@@ -24,9 +24,9 @@ export function readDatabaseUrl(reader: SettingsReader): Secret {
 }
 
 export function readNodeSettings(reader: SettingsReader): NodeSettings {
-  const mend = "Give your node's URL, such as http://127.0.0.1:8545.";
+  const advice = "Give your node's URL, such as http://127.0.0.1:8545.";
   return {
-    rpcUrls: reader.required("RPC_URL", value.listOf(value.secretUrl), mend) ?? [],
+    rpcUrls: reader.required("RPC_URL", value.listOf(value.secretUrl), advice) ?? [],
     rpcTimeoutMs: reader.optional("RPC_TIMEOUT_MS", value.wholeNumber(1, 600_000)) ?? 10_000,
     rpcRateLimit: reader.optional("RPC_RATE_LIMIT", value.wholeNumber(1, 1_000_000)),
     traces: reader.optional("TRACES", value.flag) ?? true,
@@ -41,16 +41,6 @@ export function readKeyedSettings(reader: SettingsReader): KeyedSettings {
   };
 }
 
-function readAssetSettings(reader: SettingsReader): Pick<Settings, "tokens" | "minDeposits"> {
-  const tokens = reader.optional("TOKENS", value.tokens);
-  const minDeposits = reader.optional("MIN_DEPOSIT", value.minDeposits) ?? new Map();
-  const listed = new Set([NATIVE, ...(tokens ?? []).map(({ address }) => address)]);
-  // A bad TOKENS has been reported already.
-  if ((tokens || !reader.isSet("TOKENS")) && [...minDeposits.keys()].some((asset) => !listed.has(asset)))
-    reader.report("MIN_DEPOSIT names a token that is not in TOKENS. List it there, or take it out.");
-  return { tokens: tokens ?? [], minDeposits };
-}
-
 function readWebhook(reader: SettingsReader): Settings["webhook"] {
   if (!reader.isSet("WEBHOOK_URL") && !reader.isSet("WEBHOOK_SECRET")) return undefined;
   const url = reader.required("WEBHOOK_URL", value.secretUrl, "Set it, or unset WEBHOOK_SECRET.");
@@ -63,7 +53,7 @@ function readWebhook(reader: SettingsReader): Settings["webhook"] {
 }
 
 /** A bad value is reported to the reader, whose `finish` then throws: its default here is never used. */
-export function readPlainSettings(reader: SettingsReader): Omit<Settings, keyof KeyedSettings> {
+export function readPlainSettings(reader: SettingsReader): Omit<Settings, keyof KeyedSettings | "modules"> {
   const logLevel = value.oneOf("fatal", "error", "warn", "info", "debug", "trace", "silent");
   const delays = value.listOf(value.wholeNumber(0, 30 * DAY));
   return {
@@ -74,23 +64,20 @@ export function readPlainSettings(reader: SettingsReader): Omit<Settings, keyof 
     confirmations: reader.optional("CONFIRMATIONS", value.confirmations) ?? 12,
     pollIntervalMs: reader.optional("POLL_INTERVAL_MS", value.wholeNumber(1, HOUR * 1000)) ?? 1000,
     maxHeadAgeSeconds: reader.optional("MAX_HEAD_AGE_SECONDS", value.wholeNumber(1, MAX_INT32)) ?? 120,
-    autoSweep: reader.optional("AUTO_SWEEP", value.flag) ?? true,
     maxFeeWei: reader.optional("MAX_FEE_GWEI", value.scaledNumber(9, 1_000_000_000)) ?? 200_000_000_000n,
-    maxFeePercent: Number(reader.optional("MAX_FEE_PERCENT", value.scaledNumber(2, 100)) ?? 2500n) / 100,
     bumpAfterBlocks: reader.optional("BUMP_AFTER_BLOCKS", value.wholeNumber(1, 1_000_000)) ?? 3,
-    startIndex: reader.optional("START_INDEX", value.wholeNumber(0, MAX_INT32)),
-    ...readAssetSettings(reader),
-    addressKind: reader.optional("ADDRESS_KIND", value.oneOf("key", "forwarder")) ?? "key",
+    tokens: reader.optional("TOKENS", value.tokens) ?? [],
     apiKey: reader.optional("API_KEY", value.randomSecret(24)),
-    walletApi: reader.optional("WALLET_API", value.oneOf("public", "key")) ?? "public",
     rateLimit: reader.optional("RATE_LIMIT", value.wholeNumber(0, MAX_INT32)) ?? 120,
     trustProxy: reader.optional("TRUST_PROXY", value.listOf(value.proxyRange)) ?? [],
     corsOrigins: reader.optional("CORS_ORIGINS", value.listOf(value.origin)) ?? [],
     webhook: readWebhook(reader),
     webhookRetrySeconds: reader.optional("WEBHOOK_RETRY_SECONDS", delays) ?? RETRY_SECONDS,
     webhookAllowPrivate: reader.optional("WEBHOOK_ALLOW_PRIVATE", value.flag) ?? false,
-    addressMessageSigning: reader.optional("ADDRESS_MESSAGE_SIGNING", value.flag) ?? false,
-    signingContracts: reader.optional("SIGNING_CONTRACTS", value.listOf(value.address)) ?? [],
     logLevel: reader.optional("LOG_LEVEL", logLevel) ?? "info",
   };
+}
+
+export function readModuleNames(reader: SettingsReader, known: readonly string[]): string[] {
+  return [...new Set(reader.optional("MODULES", value.listOf(value.oneOf(...known))))];
 }

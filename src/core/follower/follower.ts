@@ -1,68 +1,91 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { hasDepositsToConfirm } from "../../deposits/credits/lifecycle.js";
-import {
-  BlockReader,
-  type ReaderParts,
-  type Reading,
-  readWatched,
-  type Watched,
-} from "../../deposits/scan/block-reader.js";
-import { Bookkeeper } from "../../deposits/scan/bookkeeper.js";
-import { continueFollowUps, hasFollowUps } from "../../deposits/sweeps/follow-ups.js";
-import { getHeader, type Header } from "../chain/blocks.js";
+import type { Logger } from "pino";
+import type { BlockId, Header } from "../chain/blocks.js";
+import { getHeader } from "../chain/blocks.js";
 import { BadAnswer, means } from "../chain/errors.js";
+import type { Node } from "../chain/node.js";
+import { mapLimited } from "../collections.js";
 import type { Settings } from "../config/settings.js";
-import { hashAt, readInstallation, readProgress } from "../installation/state.js";
-import type { Write } from "../store/store.js";
-import { follow, readAhead } from "./steps.js";
+import { rewindListings } from "../installation/assets.js";
+import {
+  forgetBlocks,
+  hashAt,
+  readInstallation,
+  readProgress,
+  rememberBlock,
+  updateInstallation,
+  updateProgress,
+} from "../installation/state.js";
+import { rewindTransactions } from "../sender/transactions.js";
+import type { Db } from "../store/schema.js";
+import type { Change, Write } from "../store/store.js";
+import { applyChanges } from "../store/store.js";
+import { rewindCursors } from "./cursors.js";
+import { follow } from "./steps.js";
+import type { Subscriber, Watch } from "./subscriber.js";
+import { fetchBlock } from "./subscriber.js";
 
-export interface ScannerParts extends ReaderParts {
+export interface FollowerParts {
+  readonly db: Db;
   readonly write: Write;
-  readonly settings: Pick<Settings, "tokens" | "minDeposits" | "confirmations" | "traces">;
+  readonly node: Node;
+  readonly settings: Pick<Settings, "confirmations">;
+  readonly log: Logger;
 }
 
-/** Moves the books along the chain. Each block commits with its deposits, its events and the cursor. */
-export class Scanner {
-  readonly #reader: BlockReader;
+/** Hashes are kept for this many blocks below the confirmed one. A deeper fork stops the worker. */
+const REMEMBERED_BLOCKS = 4_096;
+
+/** Follows one chain. A block is fetched once, and commits with the cursor and all that its subscribers book. */
+export class Follower {
   /** The block that `safe` or `finalized` named, until the scan has reached it. */
   #tagged: Header | undefined;
   /** Reading ahead spreads a small allowance over many blocks, and may finish none. */
   #isThrottled = false;
 
-  constructor(readonly parts: ScannerParts) {
-    this.#reader = new BlockReader(parts);
-  }
+  constructor(
+    private readonly parts: FollowerParts,
+    private readonly subscribers: readonly Subscriber[],
+  ) {}
 
   /** Follows the chain towards `head`, up to a reorg or until `onBlock` returns false. */
-  async scan(head: Header, onBlock: (reading: Reading) => boolean): Promise<void> {
-    const { db, node, settings } = this.parts;
+  async scan(head: Header, onBlock: (header: Header) => boolean): Promise<void> {
+    const { db, write, node, settings, log } = this.parts;
     const { scanned_number, scanned_hash } = await readProgress(db);
     if (scanned_hash === head.hash) return;
-    const watched = await readWatched(db, settings);
+    const watches = await mapLimited(this.subscribers, 1, (subscriber) => subscriber.watch(head.number));
     const followed = {
       tip: { number: scanned_number, hash: scanned_hash },
       firstNumber: (await readInstallation(db)).start_block,
       hashAt: (number: number) => hashAt(db, number),
     };
-    const read = (number: number): Promise<Reading> =>
-      this.#reader.read(watched, number, head.number).catch((error: unknown) => {
+    const read = (number: number): Promise<ReadBlock> =>
+      readBlock(node, watches, number).catch((error: unknown) => {
         this.#isThrottled ||= means(error, "throttled");
         throw error;
       });
     const width = this.#isThrottled ? 1 : undefined;
     this.#isThrottled = false;
+
     for await (const step of follow(node, followed, head, read, width)) {
       if (step.kind === "reorg") {
         this.#tagged = undefined;
-        return this.#book(watched, (books) => books.rewind(step.ancestor, head.number));
+        const { ancestor } = step;
+        const depth = (await readProgress(db)).scanned_number - ancestor.number;
+        await write((books) => rewindChain(books, this.subscribers, ancestor, head.number));
+        return log.warn({ ancestor: ancestor.number, depth }, "reorg");
       }
-      const { number } = step.contents.header;
-      const advance = (books: Bookkeeper): Promise<void> => books.advance(step.contents);
+      const { header, changes } = step.contents;
+      const advance: Change = async (books) => {
+        await rememberBlock(books, header);
+        await updateProgress(books, { scanned_number: header.number, scanned_hash: header.hash });
+        await applyChanges(books, changes);
+      };
       const { confirmations } = settings;
       if (typeof confirmations === "number")
-        await this.bookAndConfirm(watched, advance, number - confirmations + 1);
-      else await this.#book(watched, advance);
-      if (!onBlock(step.contents)) return;
+        await commitAndConfirm(write, this.subscribers, advance, header.number - confirmations + 1);
+      else await write(advance);
+      if (!onBlock(header)) return;
       // SQLite answers without yielding, and several blocks may be ready.
       await nextTurn();
     }
@@ -77,7 +100,7 @@ export class Scanner {
 
   /** Confirms as far as `CONFIRMATIONS` allows. A count is applied with each block; a tag needs this call. */
   async confirm(headNumber: number): Promise<void> {
-    const { db, settings } = this.parts;
+    const { db, write, settings } = this.parts;
     const { confirmations } = settings;
     const { scanned_number, confirmed_number } = await readProgress(db);
     let target = typeof confirmations === "number" ? scanned_number + 1 - confirmations : confirmed_number;
@@ -88,66 +111,83 @@ export class Scanner {
       // It says nothing about our blocks unless it is one of them.
       if ((await hashAt(db, tagged.number)) === tagged.hash) target = tagged.number;
     }
-    if (target !== confirmed_number || (await hasDepositsToConfirm(db, target)))
-      await this.bookAndConfirm(await readWatched(db, settings), async () => {}, target);
-  }
 
-  /** Reads scanned blocks again, and books only what was missed. Returns how many entries that was. */
-  async rescan(
-    first: number,
-    last: number,
-    onBlock?: (number: number, booked: number) => void,
-  ): Promise<number> {
-    const { db, settings } = this.parts;
-    const watched = await readWatched(db, settings);
-    const { scanned_number } = await readProgress(db);
-    const read = (number: number): Promise<Reading> => this.#reader.read(watched, number);
-    let total = 0;
-    for await (const reading of readAhead(first, Math.min(last, scanned_number), read)) {
-      const { number, hash } = reading.header;
-      if (((await hashAt(db, number)) ?? hash) !== hash)
-        throw new BadAnswer(`block ${number} is not the one scanned`);
-      let booked = 0;
-      if (reading.credits.length + reading.entries.length + reading.sent.length > 0) {
-        await this.bookAndConfirm(watched, async (books) => {
-          booked = await books.amend(reading);
-        });
-      }
-      total += booked;
-      onBlock?.(number, booked);
-    }
-    return total;
+    let isDue = target !== confirmed_number;
+    for (const subscriber of this.subscribers)
+      isDue ||= (await subscriber.isConfirmationDue?.(db, target)) ?? false;
+    if (isDue) await commitAndConfirm(write, this.subscribers, async () => {}, target);
   }
+}
 
-  /** Confirms in the same transaction, by default up to the same block as before. A flood of deposits takes further ones. */
-  async bookAndConfirm(
-    watched: Watched,
-    work: (books: Bookkeeper) => Promise<void>,
-    upTo?: number,
-  ): Promise<void> {
-    const target = upTo ?? (await readProgress(this.parts.db)).confirmed_number;
-    let isCut = await this.#book(watched, async (books) => {
-      await work(books);
-      return books.confirm(target);
-    });
-    while (isCut) {
-      await nextTurn();
-      isCut = await this.#book(watched, (books) => books.confirm(target));
-    }
-  }
+export interface ReadBlock {
+  readonly header: Header;
+  readonly changes: readonly Change[];
+}
 
-  /** Does up to `pages` writes of what large sweeps have left to do. Returns whether there is more. */
-  async followUp(pages: number): Promise<boolean> {
-    const { db, write } = this.parts;
-    for (let done = 0; await hasFollowUps(db); done++) {
-      if (done === pages) return true;
-      await write(continueFollowUps);
-      await nextTurn();
-    }
-    return false;
-  }
+export async function readBlock(node: Node, watches: readonly Watch[], number: number): Promise<ReadBlock> {
+  const source = await fetchBlock(
+    node,
+    number,
+    new Set(watches.flatMap(({ contracts = [] }) => [...contracts])),
+  );
+  // In turn, so that each finds the receipts that those before it fetched.
+  const changes = await mapLimited(watches, 1, (watch) => watch.read(source));
+  return { header: source.block.header, changes };
+}
 
-  #book<Result>(watched: Watched, work: (books: Bookkeeper) => Promise<Result>): Promise<Result> {
-    return this.parts.write((db) => work(new Bookkeeper(db, watched, this.parts.log)));
+/** Confirms in the same transaction as `change`. A flood of deposits takes further ones. */
+export async function commitAndConfirm(
+  write: Write,
+  subscribers: readonly Subscriber[],
+  change: Change,
+  confirmedNumber: number,
+): Promise<void> {
+  async function confirm(db: Db): Promise<boolean> {
+    await updateProgress(db, { confirmed_number: confirmedNumber });
+    let isCut = false;
+    for (const subscriber of subscribers) if (await subscriber.confirm?.(db, confirmedNumber)) isCut = true;
+    await forgetBlocks(db, "<", confirmedNumber - REMEMBERED_BLOCKS);
+    return isCut;
   }
+  let isCut = await write(async (db) => {
+    await change(db);
+    return confirm(db);
+  });
+  while (isCut) {
+    await nextTurn();
+    isCut = await write(confirm);
+  }
+}
+
+/** Undoes every block after `ancestor`. Call in a write transaction. */
+export async function rewindChain(
+  db: Db,
+  subscribers: readonly Subscriber[],
+  ancestor: BlockId,
+  headNumber: number,
+): Promise<void> {
+  const { number, hash } = ancestor;
+  const before = await readProgress(db);
+  await forgetBlocks(db, ">=", number);
+  await rememberBlock(db, ancestor);
+  await updateProgress(db, {
+    scanned_number: number,
+    scanned_hash: hash,
+    confirmed_number: Math.min(before.confirmed_number, number),
+    checked_number: Math.min(before.checked_number, number),
+    head_number: headNumber,
+    head_changed_at: Date.now(),
+  });
+  if ((await readInstallation(db)).start_block > number)
+    await updateInstallation(db, { start_block: number });
+  await rewindListings(db, number);
+  await rewindTransactions(db, number, headNumber);
+  await rewindCursors(db, number);
+  for (const subscriber of subscribers) await subscriber.rewind(db, number);
+}
+
+/** For a block that is read again. One whose hash is no longer remembered is long final. */
+export async function checkIsScanned(db: Db, { number, hash }: BlockId): Promise<void> {
+  if (((await hashAt(db, number)) ?? hash) !== hash)
+    throw new BadAnswer(`block ${number} is not the one scanned`);
 }

@@ -1,27 +1,16 @@
 import { fingerprint } from "../auth/sealing.js";
 import type { BlockId } from "../chain/blocks.js";
-import type { Settings } from "../config/settings.js";
 import { checksummed } from "../eip55.js";
 import { SettingsError } from "../errors.js";
-import type { Keyring } from "../keys/keyring.js";
-import { NATIVE } from "../primitives.js";
+import type { Configuration } from "../feature.js";
 import type { Db } from "../store/schema.js";
 import type { InstallationRow } from "../store/tables/installation.js";
+import { recordCoin } from "./assets.js";
+import { insertInstallation, updateInstallation } from "./state.js";
 
 // One master key serves one database, on one chain, with one pool.
 
-export interface Identity {
-  readonly settings: Settings;
-  readonly keyring: Keyring;
-}
-
-/** Only a label. Most chains' coin is ether. */
-const COIN_SYMBOLS: Readonly<Record<number, string>> = { 56: "BNB", 100: "XDAI", 137: "POL", 43114: "AVAX" };
-
-/** Undefined before the first start. */
-export function findInstallation(db: Db): Promise<InstallationRow | undefined> {
-  return db.selectFrom("installation").selectAll().executeTakeFirst();
-}
+export type Identity = Configuration;
 
 /** Refuses settings that do not belong to this database, naming each. */
 export function checkIdentity(recorded: InstallationRow | undefined, { settings, keyring }: Identity): void {
@@ -65,41 +54,13 @@ export async function recordInstallation(
   start: BlockId,
 ): Promise<void> {
   const { settings, keyring } = identity;
-  const now = Date.now();
-  await db
-    .insertInto("installation")
-    .values({
-      id: 1,
-      chain_id: chainId,
-      xpub: keyring.xpub,
-      pool: settings.pool,
-      auth_fingerprint: fingerprint(settings.authSecret),
-      start_block: start.number,
-      next_index: 0,
-      counter_floor: 0,
-      created_at: now,
-    })
-    .execute();
-  await db.insertInto("pools").values({ address: settings.pool, created_at: now }).execute();
-  await db
-    .insertInto("assets")
-    .values({ asset: NATIVE, symbol: COIN_SYMBOLS[chainId] ?? "ETH", decimals: 18 })
-    .execute();
-  await db.insertInto("blocks").values({ number: start.number, hash: start.hash }).execute();
-  await db
-    .insertInto("progress")
-    .values({
-      id: 1,
-      scanned_number: start.number,
-      scanned_hash: start.hash,
-      confirmed_number: -1,
-      head_number: start.number,
-      head_changed_at: now,
-      checked_number: -1,
-      checked_seq: 0,
-      tank_low: 0,
-    })
-    .execute();
+  const { pool, authSecret } = settings;
+  await insertInstallation(
+    db,
+    { chain_id: chainId, xpub: keyring.xpub, pool, auth_fingerprint: fingerprint(authSecret) },
+    start,
+  );
+  await recordCoin(db, chainId);
   await recordOwnKeys(db, identity);
 }
 
@@ -108,5 +69,5 @@ export async function recordOwnKeys(db: Db, { settings, keyring: { signer } }: I
   const own = signer
     ? { gas_tank: signer.gasTank, signer: signer.service }
     : { gas_tank: settings.gasTankAddress };
-  if (own.gas_tank) await db.updateTable("installation").set(own).execute();
+  if (own.gas_tank) await updateInstallation(db, own);
 }

@@ -1,3 +1,4 @@
+import type { BlockId } from "../chain/blocks.js";
 import type { Address, Hex } from "../primitives.js";
 import type { Db } from "../store/schema.js";
 import type { InstallationRow, ProgressRow } from "../store/tables/installation.js";
@@ -29,4 +30,65 @@ export function confirmationsAt(scannedNumber: number, blockNumber: number | nul
 /** Undefined for a block that is not scanned, or too old to be remembered. */
 export async function hashAt(db: Db, number: number): Promise<Hex | undefined> {
   return (await db.selectFrom("blocks").select("hash").where("number", "=", number).executeTakeFirst())?.hash;
+}
+
+/** Undefined before the first start. */
+export function findInstallation(db: Db): Promise<InstallationRow | undefined> {
+  return db.selectFrom("installation").selectAll().executeTakeFirst();
+}
+
+export async function updateInstallation(db: Db, changes: Partial<InstallationRow>): Promise<void> {
+  await db.updateTable("installation").set(changes).execute();
+}
+
+export async function addPool(db: Db, address: Address): Promise<void> {
+  await db
+    .insertInto("pools")
+    .values({ address, created_at: Date.now() })
+    .onConflict((conflict) => conflict.doNothing())
+    .execute();
+}
+
+export async function rememberBlock(db: Db, { number, hash }: BlockId): Promise<void> {
+  await db.insertInto("blocks").values({ number, hash }).execute();
+}
+
+export async function forgetBlocks(db: Db, comparison: "<" | ">=", number: number): Promise<void> {
+  await db.deleteFrom("blocks").where("number", comparison, number).execute();
+}
+
+/** Makes the two rows. Scanning begins after `start`. */
+export async function insertInstallation(
+  db: Db,
+  identity: Pick<InstallationRow, "chain_id" | "xpub" | "pool" | "auth_fingerprint">,
+  start: BlockId,
+): Promise<void> {
+  const now = Date.now();
+  await db
+    .insertInto("installation")
+    .values({
+      id: 1,
+      ...identity,
+      start_block: start.number,
+      next_index: 0,
+      counter_floor: 0,
+      created_at: now,
+    })
+    .execute();
+  await db
+    .insertInto("progress")
+    .values({
+      id: 1,
+      scanned_number: start.number,
+      scanned_hash: start.hash,
+      confirmed_number: -1,
+      head_number: start.number,
+      head_changed_at: now,
+      checked_number: -1,
+      checked_seq: 0,
+      tank_low: 0,
+    })
+    .execute();
+  await rememberBlock(db, start);
+  await addPool(db, identity.pool);
 }

@@ -35,11 +35,20 @@ export interface Keyring {
   readonly signer: Signer | undefined;
 }
 
-export function requireSigner({ signer }: Keyring): Signer {
-  if (signer) return signer;
-  throw new Refusal(
+export function watchOnly(): Refusal {
+  return new Refusal(
     409,
     "watch_only",
     "This process is watch-only: MASTER_KEY is an xpub, so it cannot sign.",
   );
+}
+
+export function requireSigner({ signer }: Keyring): Signer {
+  if (signer) return signer;
+  throw watchOnly();
+}
+
+export interface Secp256k1Key extends SendingKey {
+  /** r, s and v, where v is 27 or 28. */
+  signDigest(digest: Uint8Array): Hex;
 }

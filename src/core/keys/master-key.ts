@@ -4,10 +4,12 @@ import { Secret } from "../config/secret.js";
 import { InvalidValue } from "../config/values.js";
 import { Branch } from "./branch.js";
 import { activeCurve, type Curve } from "./curve.js";
-import type { Keyring } from "./keyring.js";
+import type { Ed25519Key } from "./ed25519.js";
+import { ed25519KeyAt } from "./ed25519.js";
+import type { Keyring, Secp256k1Key } from "./keyring.js";
 import { newMnemonic, seedOf } from "./mnemonic.js";
 import { ACCOUNT_PATH, GAS_TANK_PATH, SERVICE_PATH } from "./paths.js";
-import { KeySigner } from "./signer.js";
+import { KeySigner, secp256k1Key } from "./signer.js";
 import { keyringOfXpub, parseExtendedKey } from "./xpub.js";
 
 // Released: changing it would lock every installation out of its stored secrets.
@@ -21,9 +23,12 @@ function partsOf({ privateKey, chainCode }: HDKey): { privateKey: Uint8Array; ch
 /** The root of the wallet. It is held in a private field, because a bare `HDKey` prints its xprv. */
 export class MasterKey {
   readonly #root: HDKey;
+  /** Only a mnemonic's. */
+  readonly #seed: Uint8Array | undefined;
 
-  private constructor(root: HDKey) {
+  private constructor(root: HDKey, seed?: Uint8Array) {
     this.#root = root;
+    this.#seed = seed;
   }
 
   static fromSeed(seed: Uint8Array): MasterKey {
@@ -31,7 +36,8 @@ export class MasterKey {
   }
 
   static fromMnemonic(text: string, passphrase = ""): MasterKey {
-    return MasterKey.fromSeed(seedOf(text, passphrase));
+    const seed = seedOf(text, passphrase);
+    return new MasterKey(HDKey.fromMasterSeed(seed), seed);
   }
 
   static fromXprv(text: string): MasterKey {
@@ -55,6 +61,15 @@ export class MasterKey {
     return new Secret(
       Buffer.from(hkdfSync("sha256", privateKey, chainCode, AUTH_SECRET_LABEL, 32)).toString("hex"),
     );
+  }
+
+  secp256k1(path: string): Secp256k1Key {
+    return secp256k1Key(partsOf(this.#root.derive(path)).privateKey, activeCurve);
+  }
+
+  /** Undefined unless this key came from a mnemonic. */
+  ed25519(path: string): Ed25519Key | undefined {
+    return this.#seed && ed25519KeyAt(this.#seed, path);
   }
 
   /** `signingKey` replaces the service's own signer. */

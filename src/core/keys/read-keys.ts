@@ -4,12 +4,16 @@ import { InvalidValue } from "../config/values.js";
 import { isPrivateKey } from "./curve.js";
 import type { Keyring } from "./keyring.js";
 import { MasterKey } from "./master-key.js";
+import type { ModuleKeys } from "./module-keys.js";
+import { moduleKeys } from "./module-keys.js";
 import { keyringOfXpub } from "./xpub.js";
 
 export interface Keys {
   readonly keyring: Keyring;
   /** Missing in watch-only mode. */
   readonly derivedAuthSecret: Secret | undefined;
+  /** It holds the master key, so it is dropped once the settings are read. */
+  readonly keysOf: (module: string) => ModuleKeys;
 }
 
 const HEX_KEY = /^(?:0x)?([0-9a-f]{64})$/i;
@@ -55,8 +59,8 @@ export function hasMasterKey(reader: SettingsReader): boolean {
 
 function readMasterKey(reader: SettingsReader): MasterKey | Keyring | undefined {
   if (reader.isSet("MASTER_KEY") || !hasMasterKey(reader)) {
-    const mend = "Give a mnemonic or a master xprv: `deposit-proxy keygen` makes one.";
-    return reader.required("MASTER_KEY", (text) => parseMasterKey(text, reader), mend);
+    const advice = "Give a mnemonic or a master xprv: `deposit-proxy keygen` makes one.";
+    return reader.required("MASTER_KEY", (text) => parseMasterKey(text, reader), advice);
   }
   refusePassphrase(reader);
   // Never the variable SIGNING_KEY: replacing the signer must not replace the wallet.
@@ -68,7 +72,11 @@ export function readKeys(reader: SettingsReader): Keys | undefined {
   const master = readMasterKey(reader);
   const signingKey = reader.optional("SIGNING_KEY", parsePrivateKey);
   if (master instanceof MasterKey) {
-    return { keyring: master.keyring(signingKey), derivedAuthSecret: master.authSecret() };
+    return {
+      keyring: master.keyring(signingKey),
+      derivedAuthSecret: master.authSecret(),
+      keysOf: moduleKeys(master, reader),
+    };
   }
-  return master && { keyring: master, derivedAuthSecret: undefined };
+  return master && { keyring: master, derivedAuthSecret: undefined, keysOf: moduleKeys(undefined, reader) };
 }

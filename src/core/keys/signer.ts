@@ -4,10 +4,25 @@ import { keccak } from "../keccak.js";
 import type { Address, Hex } from "../primitives.js";
 import { addressOf } from "./branch.js";
 import type { Curve } from "./curve.js";
-import type { KeyName, Signer } from "./keyring.js";
+import type { KeyName, Secp256k1Key, Signer } from "./keyring.js";
 
 function bytesOf(hex: Hex): Buffer {
   return Buffer.from(hex.slice(2), "hex");
+}
+
+/** r, s and v, where v is 27 or 28. */
+function signDigest(curve: Curve, privateKey: Uint8Array, digest: Uint8Array): Hex {
+  const { signature, recid } = curve.sign(digest, privateKey);
+  return `0x${Buffer.from(signature).toString("hex")}${(27 + recid).toString(16)}`;
+}
+
+function signTransaction(curve: Curve, privateKey: Uint8Array, transaction: TransactionSerializable): Hex {
+  const signature = signDigest(curve, privateKey, keccak(bytesOf(serializeTransaction(transaction))));
+  return serializeTransaction(transaction, {
+    r: `0x${signature.slice(2, 66)}`,
+    s: `0x${signature.slice(66, 130)}`,
+    v: BigInt(`0x${signature.slice(130)}`),
+  });
 }
 
 export class KeySigner implements Signer {
@@ -34,17 +49,18 @@ export class KeySigner implements Signer {
   }
 
   signTransaction(key: KeyName, transaction: TransactionSerializable): Hex {
-    const signature = this.#sign(key, keccak(bytesOf(serializeTransaction(transaction))));
-    return serializeTransaction(transaction, {
-      r: `0x${signature.slice(2, 66)}`,
-      s: `0x${signature.slice(66, 130)}`,
-      v: BigInt(`0x${signature.slice(130)}`),
-    });
+    return signTransaction(this.#curve, this.#privateKeyOf(key), transaction);
   }
 
-  /** r, s and v, where v is 27 or 28. */
-  #sign(key: KeyName, hash: Uint8Array): Hex {
-    const { signature, recid } = this.#curve.sign(hash, this.#privateKeyOf(key));
-    return `0x${Buffer.from(signature).toString("hex")}${(27 + recid).toString(16)}`;
+  #sign(key: KeyName, digest: Uint8Array): Hex {
+    return signDigest(this.#curve, this.#privateKeyOf(key), digest);
   }
+}
+
+export function secp256k1Key(privateKey: Uint8Array, curve: Curve): Secp256k1Key {
+  return {
+    address: addressOf(curve.publicKeyOf(privateKey)),
+    signDigest: (digest) => signDigest(curve, privateKey, digest),
+    signTransaction: (transaction) => signTransaction(curve, privateKey, transaction),
+  };
 }

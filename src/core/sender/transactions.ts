@@ -238,3 +238,14 @@ export async function rewindTransactions(db: Db, ancestorNumber: number, headNum
     .where("sent_block", "is not", null)
     .execute();
 }
+
+/** The nonce after the last that the database has signed or seen. */
+export async function nextKnownNonce(db: Db, sender: Address): Promise<number> {
+  let next = 0;
+  for (const table of ["transactions", "used_nonces"] as const) {
+    const rows = db.selectFrom(table).select("nonce").where("sender", "=", sender);
+    const last = await rows.orderBy("nonce", "desc").limit(1).executeTakeFirst();
+    next = Math.max(next, (last?.nonce ?? -1) + 1);
+  }
+  return next;
+}

@@ -41,21 +41,88 @@ export async function formatOf(db: Db): Promise<number | undefined> {
   }
 }
 
-export function refuseNewerFormat(format: number, migrations: Migrations): void {
+/** A module's share of the format. */
+export interface ModuleTables {
+  readonly name: string;
+  readonly migrations?: Migrations;
+}
+
+/** By module: how many of its migrations the database has had, whether it is on or off. */
+export async function moduleFormatsOf(db: Db): Promise<Map<string, number>> {
+  if (((await formatOf(db)) ?? 0) < MIGRATIONS.indexOf(modules) + 1) return new Map();
+  const rows = await db.selectFrom("module_migrations").selectAll().orderBy("version").execute();
+  return new Map(rows.map(({ module, version }) => [module, version]));
+}
+
+export function refuseNewerFormat(format: number, migrations: Migrations, module?: string): void {
   if (format <= migrations.length) return;
   throw new SettingsError([
-    `DATABASE_URL: the database has format ${format}, and this release reads up to ${migrations.length}. Run the newer release.`,
+    `DATABASE_URL: the database has format ${format}${module ? ` of the module ${module}` : ""}, and this release reads up to ${migrations.length}. Run the newer release.`,
   ]);
 }
 
 /** Call inside a write transaction, so that processes starting together take turns. */
-export async function migrate(db: Db, migrations: Migrations = MIGRATIONS): Promise<void> {
-  await sql`create table if not exists migrations (version integer primary key)`.execute(db);
-  const applied = (await formatOf(db)) ?? 0;
-  refuseNewerFormat(applied, migrations);
-  for (const [position, statements] of migrations.entries()) {
-    if (position < applied) continue;
-    for (const statement of statements) await sql.raw(statement).execute(db);
-    await sql`insert into migrations values (${position + 1})`.execute(db);
+export async function migrate(
+  db: Db,
+  migrations: Migrations = MIGRATIONS,
+  moduleTables: readonly ModuleTables[] = [],
+): Promise<void> {
+  async function apply(
+    all: Migrations,
+    applied: number,
+    record: (version: number) => Promise<unknown>,
+  ): Promise<void> {
+    for (const [position, statements] of all.entries()) {
+      if (position < applied) continue;
+      for (const statement of statements) await sql.raw(statement).execute(db);
+      await record(position + 1);
+    }
   }
+  await sql`create table if not exists migrations (version integer primary key)`.execute(db);
+  const format = (await formatOf(db)) ?? 0;
+  refuseNewerFormat(format, migrations);
+  await apply(migrations, format, (version) => sql`insert into migrations values (${version})`.execute(db));
+  if (moduleTables.length === 0) return;
+  const formats = await moduleFormatsOf(db);
+  for (const { name: module, migrations: own = [] } of moduleTables) {
+    const applied = formats.get(module) ?? 0;
+    refuseNewerFormat(applied, own, module);
+    // So that `audit` finds a module that has no table of its own.
+    if (!formats.has(module))
+      await db.insertInto("module_migrations").values({ module, version: 0 }).execute();
+    await apply(own, applied, (version) =>
+      db.insertInto("module_migrations").values({ module, version }).execute(),
+    );
+  }
+}
+
+export async function needsUpgrade(
+  db: Db,
+  migrations: Migrations,
+  moduleTables: readonly ModuleTables[],
+): Promise<boolean> {
+  const format = await formatOf(db);
+  if (format === undefined) return false;
+  const formats = await moduleFormatsOf(db);
+  return (
+    format < migrations.length ||
+    moduleTables.some(({ name, migrations: own = [] }) => (formats.get(name) ?? 0) < own.length)
+  );
+}
+
+/** Gives undefined where this release has no module of that name. */
+export type LoadModule<Module = ModuleTables> = (name: string) => Promise<Module | undefined>;
+
+/** The modules that have run on a database, whether they are on or off. */
+export async function storedModules<Module>(db: Db, loadModule: LoadModule<Module>): Promise<Module[]> {
+  const found: Module[] = [];
+  for (const name of (await moduleFormatsOf(db)).keys()) {
+    const module = await loadModule(name);
+    if (!module)
+      throw new SettingsError([
+        `DATABASE_URL: the database has data of the module ${name}, which this release lacks. Run the newer release.`,
+      ]);
+    found.push(module);
+  }
+  return found;
 }

@@ -45,17 +45,17 @@ async function schemaOf(db: Db, engine: Store["engine"]): Promise<string | undef
   return rows[0]?.name;
 }
 
-/** Stand-ins for what the migrations after `format` would add: empty tables, and columns at their defaults. */
+/** Stand-ins for what the migrations that are not `applied` would add: empty tables, and columns at their defaults. */
 export async function standInsFor(
   db: Db,
   engine: Store["engine"],
-  format: number,
+  applied: Migrations,
   migrations: Migrations,
 ): Promise<StandIns> {
   const standIns = new Map<string, string>();
-  if (format === migrations.length) return standIns;
+  if (applied.length === migrations.length) return standIns;
   const schema = await schemaOf(db, engine);
-  const stored = groupBy(columnsAfter(migrations.slice(0, format)), ({ owner }) => owner);
+  const stored = groupBy(columnsAfter(applied), ({ owner }) => owner);
   for (const [table, columns] of groupBy(columnsAfter(migrations), ({ owner }) => owner)) {
     const storedCount = stored.get(table)?.length ?? 0;
     if (storedCount === columns.length) continue;

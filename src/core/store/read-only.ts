@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
 import { Kysely } from "kysely";
 import { SettingsError } from "../errors.js";
-import { formatOf, MIGRATIONS, type Migrations, refuseNewerFormat } from "./migrate.js";
+import type { ModuleTables } from "./migrate.js";
+import { formatOf, MIGRATIONS, type Migrations, moduleFormatsOf, refuseNewerFormat } from "./migrate.js";
 import { standInsFor, withStandIns } from "./older-formats.js";
 import { postgresDialect } from "./postgres.js";
 import type { Db, Schema } from "./schema.js";
@@ -42,6 +43,7 @@ export async function hasInstallation(db: Db): Promise<boolean> {
 export async function findReadOnly(
   url: string,
   migrations: Migrations = MIGRATIONS,
+  modules: readonly ModuleTables[] = [],
 ): Promise<ReadOnlyStore | undefined> {
   const engine = engineOf(url);
   if (engine === "sqlite" && !existsSync(url)) return undefined;
@@ -55,8 +57,15 @@ export async function findReadOnly(
     if (format === undefined) return undefined;
     refuseNewerFormat(format, migrations);
     if (!(await hasInstallation(db))) return undefined;
-    for (const [table, query] of await standInsFor(db, engine, format, migrations))
-      standIns.set(table, query);
+    const [applied, all] = [migrations.slice(0, format), [...migrations]];
+    const formats = modules.length > 0 ? await moduleFormatsOf(db) : undefined;
+    for (const { name, migrations: own = [] } of modules) {
+      const ownFormat = formats?.get(name) ?? 0;
+      refuseNewerFormat(ownFormat, own, name);
+      applied.push(...own.slice(0, ownFormat));
+      all.push(...own);
+    }
+    for (const [table, query] of await standInsFor(db, engine, applied, all)) standIns.set(table, query);
     opened = undefined;
     return {
       engine,
@@ -76,8 +85,9 @@ export async function findReadOnly(
 export async function withReadOnly<Result>(
   url: string,
   work: (store: ReadOnlyStore) => Promise<Result>,
+  modules: readonly ModuleTables[] = [],
 ): Promise<Result> {
-  const store = await findReadOnly(url);
+  const store = await findReadOnly(url, MIGRATIONS, modules);
   if (!store)
     throw refusal("no service has started on this database. Check the setting and the working folder");
   return work(store).finally(() => store.close());

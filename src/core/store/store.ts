@@ -1,5 +1,6 @@
 import { Kysely } from "kysely";
-import { formatOf, MIGRATIONS, type Migrations, migrate } from "./migrate.js";
+import type { ModuleTables } from "./migrate.js";
+import { MIGRATIONS, type Migrations, migrate, needsUpgrade } from "./migrate.js";
 import { postgresDialect } from "./postgres.js";
 import type { Db, Schema } from "./schema.js";
 import { sqliteDialect } from "./sqlite.js";
@@ -29,6 +30,13 @@ export interface Store {
   close(): Promise<void>;
 }
 
+interface StoreOptions {
+  readonly queryTimeoutMs?: number;
+  readonly migrations?: Migrations;
+  /** The tables of other modules are left as they are. */
+  readonly modules?: readonly ModuleTables[];
+}
+
 export function engineOf(url: string): Store["engine"] {
   return /^postgres(ql)?:\/\//i.test(url) ? "postgres" : "sqlite";
 }
@@ -36,7 +44,7 @@ export function engineOf(url: string): Store["engine"] {
 /** Opens the database, making it if need be, and brings it to this release's format. */
 export async function openStore(
   url: string,
-  { queryTimeoutMs, migrations = MIGRATIONS }: { queryTimeoutMs?: number; migrations?: Migrations } = {},
+  { queryTimeoutMs, migrations = MIGRATIONS, modules = [] }: StoreOptions = {},
 ): Promise<Store> {
   const engine = engineOf(url);
   const db = new Kysely<Schema>({
@@ -53,10 +61,9 @@ export async function openStore(
   };
   try {
     // An upgrade may build an index over a large table, which no time-out should cut short.
-    const format = engine === "postgres" && queryTimeoutMs ? await formatOf(db) : undefined;
-    if (format !== undefined && format < migrations.length)
-      await (await openStore(url, { migrations })).close();
-    await store.write((transaction) => migrate(transaction, migrations));
+    if (engine === "postgres" && queryTimeoutMs && (await needsUpgrade(db, migrations, modules)))
+      await (await openStore(url, { migrations, modules })).close();
+    await store.write((transaction) => migrate(transaction, migrations, modules));
   } catch (error) {
     await store.close();
     throw error;

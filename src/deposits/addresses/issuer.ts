@@ -1,20 +1,20 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Settings } from "../../core/config/settings.js";
 import { Refusal } from "../../core/errors.js";
-import { readInstallation, readPools } from "../../core/installation/state.js";
+import { readInstallation, readPools, updateInstallation } from "../../core/installation/state.js";
 import type { Keyring } from "../../core/keys/keyring.js";
 import { depositPath, MAX_INDEX } from "../../core/keys/paths.js";
-import type { AddressKind } from "../../core/primitives.js";
 import { insertRows, nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import type { Write } from "../../core/store/store.js";
 import type { InstallationRow } from "../../core/store/tables/installation.js";
-import { forwarderAddress } from "../../experimental/forwarder-address.js";
+import type { DepositSettings } from "../settings.js";
 import type { AddressRow } from "../tables.js";
+import type { AddressKind, KindName, Kinds } from "./kinds.js";
+import { kindNamed } from "./kinds.js";
 
 export interface Order {
   readonly origin: "proof" | "context" | "api";
-  readonly kind?: AddressKind | undefined;
+  readonly kind?: KindName | undefined;
   /** An order with a known `lookupHash` or `reference` gets the address that it got before. */
   readonly lookupHash?: string | undefined;
   readonly reference?: string | undefined;
@@ -29,7 +29,8 @@ export interface Issued {
 
 /** What the checks at start found out. */
 export interface Clearance {
-  readonly forwardersPossible: boolean;
+  /** For each kind that this chain cannot have. */
+  readonly refusals: ReadonlyMap<KindName, Refusal>;
 }
 
 interface Waiting {
@@ -50,14 +51,11 @@ export class Issuer {
   constructor(
     private readonly write: Write,
     private readonly keyring: Keyring,
-    private readonly settings: Pick<Settings, "addressKind" | "startIndex" | "pool">,
+    private readonly settings: Pick<DepositSettings, "addressKind" | "startIndex" | "pool">,
+    private readonly kinds: Kinds,
   ) {}
 
-  /** Whether the checks at start have passed. Until then no new address leaves. */
-  get cleared(): boolean {
-    return this.#clearance !== undefined;
-  }
-
+  /** Until this, no new address leaves. */
   clear(clearance: Clearance): void {
     this.#clearance = clearance;
   }
@@ -102,20 +100,20 @@ export class Issuer {
     let index = Math.max(installation.next_index, this.settings.startIndex ?? 0);
 
     const create = (order: Order): AddressRow => {
-      const kind = order.kind ?? this.settings.addressKind;
+      const kind = kindNamed(this.kinds, order.kind ?? this.settings.addressKind);
       this.#refuseIfUnsafe(kind, installation);
-      const pool = kind === "forwarder" ? this.settings.pool : null;
+      const { pool } = this.settings;
       for (; index <= MAX_INDEX; index++) {
         const keyAddress = this.keyring.addressAt(index);
-        const address = pool ? forwarderAddress(pool, keyAddress) : keyAddress;
+        const address = kind.addressOf(pool, keyAddress);
         if (taken.has(keyAddress) || taken.has(address)) continue;
         return {
           seq: firstSeq + rows.length,
           address,
           hd_index: index,
           path: depositPath(index++),
-          kind,
-          pool,
+          kind: kind.name,
+          pool: kind.keyless ? pool : null,
           origin: order.origin,
           lookup_hash: order.lookupHash ?? null,
           reference: order.reference ?? null,
@@ -140,7 +138,7 @@ export class Issuer {
       }
     });
     await insertRows(db, "addresses", rows);
-    if (rows.length > 0) await db.updateTable("installation").set({ next_index: index }).execute();
+    if (rows.length > 0) await updateInstallation(db, { next_index: index });
     return answers;
   }
 
@@ -159,16 +157,11 @@ export class Issuer {
         "The check for used addresses has not passed yet: it needs the node.",
       );
     }
-    if (kind === "forwarder" && pool !== this.settings.pool) {
+    if (kind.keyless && pool !== this.settings.pool) {
       throw new Refusal(503, "not_ready", "The pool has changed. Restart with the new POOL_ADDRESS.");
     }
-    if (kind === "forwarder" && !this.#clearance.forwardersPossible) {
-      throw new Refusal(
-        409,
-        "forwarders_unavailable",
-        "This chain lacks the deterministic deployment proxy, so a forwarder could never be flushed.",
-      );
-    }
+    const refusal = this.#clearance.refusals.get(kind.name);
+    if (refusal) throw refusal;
   }
 }
 

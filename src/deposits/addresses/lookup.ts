@@ -1,16 +1,17 @@
 import { checksummed } from "../../core/eip55.js";
 import { type AmountView, amountView, readAssets } from "../../core/installation/assets.js";
 import { readInstallation } from "../../core/installation/state.js";
-import type { Address, AddressKind } from "../../core/primitives.js";
+import type { Address } from "../../core/primitives.js";
 import { type Page, type PageRequest, readPage } from "../../core/store/paging.js";
 import type { Db } from "../../core/store/schema.js";
 import { readBalances } from "../ledger/journal.js";
 import type { AddressRow } from "../tables.js";
+import type { KindName } from "./kinds.js";
 
 export interface AddressView {
   readonly address: Address;
   readonly path: string;
-  readonly kind: AddressKind;
+  readonly kind: KindName;
   readonly reference: string | null;
   readonly metadata: unknown;
   /** As booked at the scanned block, unconfirmed deposits included. */
@@ -27,7 +28,7 @@ export function findAddress(db: Db, address: Address): Promise<AddressRow | unde
 export async function matchAddresses(
   db: Db,
   candidates: readonly Address[],
-): Promise<Map<Address, AddressKind>> {
+): Promise<Map<Address, KindName>> {
   const rows = await db
     .selectFrom("addresses")
     .select(["address", "kind"])
@@ -65,4 +66,24 @@ export async function listAddresses(
   if (filter.reference !== undefined) query = query.where("reference", "=", filter.reference);
   const { items, next } = await readPage(query, "seq", page);
   return { items: await addressViews(db, items), next };
+}
+
+export async function hasKeylessAddress(db: Db): Promise<boolean> {
+  return (
+    (await db.selectFrom("addresses").select("pool").where("pool", "is not", null).limit(1).execute())
+      .length > 0
+  );
+}
+
+/** `recover` adds one at every index, so that counts only once it has been paid. */
+export async function usesKeylessAddresses(db: Db): Promise<boolean> {
+  const paid = db.selectFrom("deposits").select("address");
+  const rows = await db
+    .selectFrom("addresses")
+    .select("seq")
+    .where("pool", "is not", null)
+    .where((eb) => eb("origin", "!=", "recovered").or("address", "in", paid))
+    .limit(1)
+    .execute();
+  return rows.length > 0;
 }

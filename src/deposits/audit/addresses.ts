@@ -1,27 +1,24 @@
+import { mapLimited } from "../../core/collections.js";
 import { checksummed } from "../../core/eip55.js";
 import type { Difference } from "../../core/findings.js";
 import { KeptAnswers } from "../../core/installation/kept-answers.js";
 import { readInstallation } from "../../core/installation/state.js";
 import { depositPath, MAX_INDEX } from "../../core/keys/paths.js";
-import { forwarderAddress } from "../../experimental/forwarder-address.js";
-import {
-  type Derived,
-  FULL_SEARCH,
-  flushedAddresses,
-  nextAddresses,
-  usedAddresses,
-} from "../start/used-addresses.js";
+import type { Derived } from "../addresses/kinds.js";
+import { keylessAmong } from "../addresses/kinds.js";
+import { nextAddresses, usedAddresses } from "../start/used-addresses.js";
 import type { AddressRow } from "../tables.js";
 import { addressRow, type Scope } from "./scope.js";
 
-function faultOf({ keyring, pools }: Scope, row: AddressRow): string | undefined {
+function faultOf({ keyring, pools, kinds }: Scope, row: AddressRow): string | undefined {
   const { address, hd_index, path, kind, pool } = row;
   if (!Number.isInteger(hd_index) || hd_index < 0 || hd_index > MAX_INDEX || path !== depositPath(hd_index))
     return "its path and its index disagree";
-  if (kind !== (pool ? "forwarder" : "key")) return "its kind and its pool disagree";
+  const ownKind = kinds.find(({ name }) => name === kind);
+  if (!ownKind || !ownKind.keyless !== !pool) return "its kind and its pool disagree";
   if (pool && !pools.includes(pool)) return `it forwards to ${checksummed(pool)}, which is not a pool`;
   const key = keyring.addressAt(hd_index);
-  const derived = pool ? forwarderAddress(pool, key) : key;
+  const derived = pool ? ownKind.addressOf(pool, key) : key;
   if (derived !== address) return `the ${kind} address at ${path} is ${checksummed(derived)}`;
   return pools.includes(address) ? "it is a pool too" : undefined;
 }
@@ -50,16 +47,18 @@ export async function usedBeyond(scope: Scope, firstIndex: number): Promise<Diff
   return (await usedAddresses(parts, await addressesFrom(scope, firstIndex), scope.block)).map(unlisted);
 }
 
-/** The flushed forwarders among them, or why that cannot be told. The books must reach the scope's block. */
+/** The flushed ones among them, or why that cannot be told. The books must reach the scope's block. */
 export async function flushedBeyond(
   scope: Scope,
   firstIndex: number,
 ): Promise<{ differences: Difference[]; doubt: string | undefined }> {
-  const { flushed, olderInDoubt } = await flushedAddresses(
-    { ...scope, kept: new KeptAnswers() },
-    await addressesFrom(scope, firstIndex),
-    { head: scope.block, booked: scope.block.number, budgets: { older: FULL_SEARCH, newer: 0 } },
+  const parts = { ...scope, kept: new KeptAnswers() };
+  const candidates = await addressesFrom(scope, firstIndex);
+  const found = await mapLimited(keylessAmong(scope.kinds), 1, (keyless) =>
+    keyless.findFlushed(parts, candidates, scope.block),
   );
-  const doubt = "the node does not show whose forwarders some of a factory's flushes were";
-  return { differences: flushed.map(unlisted), doubt: olderInDoubt ? doubt : undefined };
+  return {
+    differences: found.flatMap(({ flushed }) => flushed.map(unlisted)),
+    doubt: found.find(({ doubt }) => doubt)?.doubt,
+  };
 }

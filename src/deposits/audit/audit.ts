@@ -5,6 +5,7 @@ import { getNonce } from "../../core/chain/state.js";
 import { describeToken } from "../../core/chain/tokens.js";
 import { checksummed } from "../../core/eip55.js";
 import { SettingsError } from "../../core/errors.js";
+import type { Feature } from "../../core/feature.js";
 import { Findings } from "../../core/findings.js";
 import { readAssets, tokensAmong } from "../../core/installation/assets.js";
 import { bindChain } from "../../core/installation/start-checks.js";
@@ -17,6 +18,7 @@ import type { ReadOnlyStore } from "../../core/store/read-only.js";
 import { nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import type { AssetRow } from "../../core/store/tables/installation.js";
+import type { Kinds } from "../addresses/kinds.js";
 import { addressesAt } from "../start/used-addresses.js";
 import { IndexSet } from "../verify/index-set.js";
 import { checkDerivation, flushedBeyond, usedBeyond } from "./addresses.js";
@@ -31,6 +33,9 @@ export interface AuditOptions extends BlockOptions {
   readonly store: ReadOnlyStore;
   readonly node: Node;
   readonly keyring: Keyring;
+  readonly kinds: Kinds;
+  /** Those that have stored something, whether they are on or off. */
+  readonly modules?: readonly Feature[];
   /** The only rightful payees. Without them, the database's word is taken. */
   readonly pools?: readonly Address[] | undefined;
 }
@@ -58,6 +63,7 @@ async function auditSnapshot(db: Db, options: AuditOptions): Promise<AuditReport
     db,
     node,
     keyring,
+    kinds: options.kinds,
     block: await getHeader(node, number),
     pools: options.pools ?? (await readPools(db)),
     assets: [NATIVE, ...tokensAmong(assets.map(({ asset }) => asset))],
@@ -68,6 +74,8 @@ async function auditSnapshot(db: Db, options: AuditOptions): Promise<AuditReport
   // First, since a node may keep the state of this block for minutes only.
   const { holdings, addresses, hasState } = await checkAddresses(scope, findings, options);
   const hasBlocks = await checkBlocks(scope, findings, options);
+  for (const module of options.modules ?? [])
+    await module.audit?.({ db, node, block: scope.block }, findings);
   if ((await getHeader(node, number)).hash !== scope.block.hash)
     throw new Error(`A reorg took block ${number} during the audit. Run it again.`);
 
@@ -77,7 +85,7 @@ async function auditSnapshot(db: Db, options: AuditOptions): Promise<AuditReport
     findings.doubt("the gas tank's address: an xpub does not derive it, so it comes from the database");
   if (!options.everyBlock)
     findings.doubt(
-      "blocks with nothing booked, where strangers may have paid and flushed a forwarder: see --every-block",
+      "blocks with nothing booked, where strangers may have paid and flushed an address without a key: see --every-block",
     );
   return {
     ok: hasState && hasBlocks && findings.differenceCount === 0,

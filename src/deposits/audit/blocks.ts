@@ -6,7 +6,7 @@ import { mapLimited } from "../../core/collections.js";
 import type { OnProgress } from "../../core/commands/progress.js";
 import type { Findings } from "../../core/findings.js";
 import { readInstallation } from "../../core/installation/state.js";
-import { factoryAddress } from "../../experimental/forwarder-address.js";
+import { contractsOf } from "../addresses/kinds.js";
 import { BlockReader, readWatched } from "../scan/block-reader.js";
 import { BlockCheck } from "./block-check.js";
 import { type Booked, bookedBlocks } from "./booked-blocks.js";
@@ -23,19 +23,19 @@ export interface BlockOptions {
 
 /** Returns whether every block in which something is booked could be read. */
 export async function checkBlocks(scope: Scope, findings: Findings, options: BlockOptions): Promise<boolean> {
-  const { db, node, block, pools, assets, gasTank } = scope;
+  const { db, node, block, pools, assets, gasTank, kinds } = scope;
   const { start_block } = await readInstallation(db);
   const settings = { traces: options.traces ?? true };
-  const reader = new BlockReader({ db, node, settings, log: pino({ enabled: false }) });
+  const reader = new BlockReader({ db, node, settings, kinds, log: pino({ enabled: false }) });
   const skipped = await db.selectFrom("skipped_blocks").selectAll().execute();
   for (const { first, last } of skipped)
     findings.doubt("blocks that `recover` had to skip", `${first} to ${last}`);
   const watched = {
-    ...(await readWatched(db, { tokens: [], minDeposits: new Map() })),
+    ...(await readWatched(db, { tokens: [], minDeposits: new Map() }, kinds)),
     gasTank,
     pools: new Set(pools),
     listed: new Set(assets),
-    factories: new Set(pools.map(factoryAddress)),
+    contracts: contractsOf(kinds, pools),
   };
   /** Undefined for a block that cannot be had. */
   async function check(booked: Booked): Promise<Awaited<ReturnType<BlockCheck["run"]>> | undefined> {

@@ -1,17 +1,13 @@
-import type { BlockId } from "../../core/chain/blocks.js";
-import type { Node } from "../../core/chain/node.js";
 import { checksummed } from "../../core/eip55.js";
+import type { AuditScope } from "../../core/feature.js";
 import type { Keyring } from "../../core/keys/keyring.js";
 import type { Address, Asset } from "../../core/primitives.js";
-import type { Db } from "../../core/store/schema.js";
+import type { Kinds } from "../addresses/kinds.js";
 
-/** What the checks hold the books against. */
-export interface Scope {
-  readonly db: Db;
-  readonly node: Node;
+/** What the checks compare the books with. */
+export interface Scope extends AuditScope {
   readonly keyring: Keyring;
-  /** Everything is compared as of the end of this block. */
-  readonly block: BlockId;
+  readonly kinds: Kinds;
   readonly pools: readonly Address[];
   readonly assets: readonly Asset[];
   readonly gasTank: Address | null;

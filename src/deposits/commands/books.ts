@@ -6,6 +6,7 @@ import { address } from "../../core/config/values.js";
 import { SettingsError } from "../../core/errors.js";
 import type { Address } from "../../core/primitives.js";
 import type { ExportedTable, ExportFormat } from "../export.js";
+import type { DepositCommands } from "../feature.js";
 
 async function runExport(table: ExportedTable, { format }: { format: ExportFormat }): Promise<void> {
   const { loadDatabaseUrl } = await import("../../core/environment.js");
@@ -17,12 +18,15 @@ async function runExport(table: ExportedTable, { format }: { format: ExportForma
   );
 }
 
-async function runAudit(options: {
-  xpub?: string;
-  pool?: Address[];
-  everyBlock?: true;
-  json?: true;
-}): Promise<void> {
+async function runAudit(
+  { loadKinds, loadModule }: DepositCommands,
+  options: {
+    xpub?: string;
+    pool?: Address[];
+    everyBlock?: true;
+    json?: true;
+  },
+): Promise<void> {
   const { loadAuditEnvironment } = await import("../../core/environment.js");
   const environment = loadAuditEnvironment();
   const keyring = options.xpub === undefined ? environment.keyring : await openXpub(options.xpub);
@@ -34,16 +38,20 @@ async function runAudit(options: {
   const { pino } = await import("pino");
   const node = connect(environment, { log: pino({ enabled: false }) });
   const { pool: pools, everyBlock } = options;
-  const report = await withReadOnly(environment.databaseUrl.reveal(), (store) =>
-    withStages((onProgress) =>
-      audit({ store, node, keyring, pools, everyBlock, traces: environment.traces, onProgress }),
-    ),
+  const url = environment.databaseUrl.reveal();
+  const { storedModules } = await import("../../core/store/migrate.js");
+  const modules = await withReadOnly(url, ({ db }) => storedModules(db, loadModule));
+  const parts = { node, keyring, modules, kinds: await loadKinds(), traces: environment.traces };
+  const report = await withReadOnly(
+    url,
+    (store) => withStages((onProgress) => audit({ ...parts, store, pools, everyBlock, onProgress })),
+    modules,
   );
   printReport(report, auditLines, options.json);
   if (!report.ok) process.exitCode = 1;
 }
 
-export function addBooksCommands(program: Command): void {
+export function addBooksCommands(program: Command, context: DepositCommands): void {
   program
     .command("export")
     .description("print every address, deposit or sweep")
@@ -68,5 +76,5 @@ export function addBooksCommands(program: Command): void {
       "after",
       '\nExample:\n  DATABASE_URL=copy.db RPC_URL=http://127.0.0.1:8545 deposit-proxy audit --xpub "$XPUB" --pool 0x…',
     )
-    .action(runAudit);
+    .action((options) => runAudit(context, options));
 }

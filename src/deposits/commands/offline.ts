@@ -6,26 +6,19 @@ import { address, wholeNumber } from "../../core/config/values.js";
 import { SettingsError } from "../../core/errors.js";
 import { MAX_INDEX } from "../../core/keys/paths.js";
 import type { Address } from "../../core/primitives.js";
+import type { AddressKind } from "../addresses/kinds.js";
+import type { DepositCommands } from "../feature.js";
 
-const KEYGEN_WARNING = `
-The mnemonic and the xprv are one secret: whoever has either can take every deposit.
-Store the mnemonic offline, and set MASTER_KEY_FILE to a file that holds it alone.
-Use this key for one database on one chain. Proofs name no chain, so a key that is shared with a test
-installation lets users claim each other's deposits.`;
-
-async function keygen(): Promise<void> {
-  const { MasterKey } = await import("../../core/keys/master-key.js");
-  console.log(JSON.stringify(MasterKey.generate(), null, 2));
-  console.error(KEYGEN_WARNING);
+/** The kind that `--pool` asks for. Loading the kinds takes longer than most runs without it do. */
+async function keylessKind({ loadKinds }: DepositCommands): Promise<Required<AddressKind>> {
+  for (const { keyless, ...kind } of await loadKinds()) if (keyless) return { ...kind, keyless };
+  throw new SettingsError(["--pool: this release has no kind of address that depends on a pool."]);
 }
 
-async function printXpub({ json }: { json?: true }): Promise<void> {
-  const { loadKeyring } = await import("../../core/environment.js");
-  const { xpub } = loadKeyring();
-  console.log(json ? JSON.stringify({ xpub }) : xpub);
-}
-
-async function derive(options: { xpub: string; from: number; count: number; pool?: Address }): Promise<void> {
+async function derive(
+  context: DepositCommands,
+  options: { xpub: string; from: number; count: number; pool?: Address },
+): Promise<void> {
   const range = { from: options.from, to: options.from + options.count - 1 };
   if (range.to > MAX_INDEX) {
     throw new SettingsError([
@@ -35,40 +28,32 @@ async function derive(options: { xpub: string; from: number; count: number; pool
   const { xpub } = await openXpub(options.xpub);
   const { deriveCsv } = await import("../verify/derive.js");
   const bar = new ProgressBar("Deriving");
-  await print(deriveCsv({ xpub, pool: options.pool }, range, bar.update.bind(bar)), bar);
+  const { pool } = options;
+  const keyless = pool && { pool, formulaUrl: (await keylessKind(context)).keyless.formulaUrl };
+  await print(deriveCsv({ xpub, keyless }, range, bar.update.bind(bar)), bar);
 }
 
-async function verify(file: string, options: { xpub: string; pool?: Address[]; json?: true }): Promise<void> {
+async function verify(
+  context: DepositCommands,
+  file: string,
+  options: { xpub: string; pool?: Address[]; json?: true },
+): Promise<void> {
   const keyring = await openXpub(options.xpub);
   const { readRows } = await import("../verify/read-file.js");
   const { JSON_DOCUMENT, report, TEXT } = await import("../verify/report.js");
   const { Verifier } = await import("../verify/verifier.js");
-  const verifier = new Verifier(keyring, options.pool ?? []);
+  const verifier = new Verifier(
+    keyring,
+    options.pool && { pools: options.pool, kind: await keylessKind(context) },
+  );
   const bar = new ProgressBar("Verifying");
   const rows = readRows(file, bar.update.bind(bar));
   const isWhole = await print(report(rows, verifier, options.json ? JSON_DOCUMENT : TEXT), bar);
   if (!isWhole || !verifier.summary().ok) process.exitCode = 1;
 }
 
-export function addOfflineCommands(program: Command): void {
+export function addOfflineCommands(program: Command, context: DepositCommands): void {
   const pool = argument("--pool", address);
-
-  program
-    .command("keygen")
-    .description("make a new master key, as {mnemonic, xprv, xpub}")
-    .option("--json", "print JSON (the default)")
-    .addHelpText(
-      "after",
-      "\nExample:\n  (umask 077; set -o noclobber; deposit-proxy keygen | jq -r .mnemonic > master.key)",
-    )
-    .action(keygen);
-
-  program
-    .command("xpub")
-    .description("print the account xpub of MASTER_KEY")
-    .option("--json", "print JSON")
-    .addHelpText("after", "\nExample:\n  MASTER_KEY_FILE=master.key deposit-proxy xpub")
-    .action(printXpub);
 
   program
     .command("derive")
@@ -78,7 +63,7 @@ export function addOfflineCommands(program: Command): void {
     .requiredOption("--count <number>", "how many", argument("--count", wholeNumber(1, MAX_INDEX + 1)))
     .option("--pool <address>", "list this pool's forwarders instead", pool)
     .addHelpText("after", '\nExample:\n  deposit-proxy derive --xpub "$XPUB" --count 1000 > addresses.csv')
-    .action(derive);
+    .action((options) => derive(context, options));
 
   program
     .command("verify")
@@ -88,5 +73,5 @@ export function addOfflineCommands(program: Command): void {
     .option("--pool <address>", "accept this pool's forwarders; may be repeated", repeatable(pool))
     .option("--json", "print the report as JSON")
     .addHelpText("after", '\nExample:\n  deposit-proxy verify --xpub "$XPUB" addresses.csv')
-    .action(verify);
+    .action((file, options) => verify(context, file, options));
 }

@@ -222,3 +222,12 @@ export async function summariseSurpluses(db: Db): Promise<SurplusSummary[]> {
     since: new Date(since).toISOString(),
   }));
 }
+
+export async function countOpenSurpluses(db: Db): Promise<number> {
+  const { count } = await db
+    .selectFrom("surpluses")
+    .select(db.fn.countAll<number>().as("count"))
+    .where("status", "=", "OPEN")
+    .executeTakeFirstOrThrow();
+  return count;
+}

@@ -1,25 +1,11 @@
 import type { Settings } from "../../core/config/settings.js";
 import { checksummed } from "../../core/eip55.js";
 import type { Db } from "../../core/store/schema.js";
-import { attempt, fail, ok, type Verdict, warn } from "../../core/verdicts.js";
-import type { Reached } from "../../operations/doctor/nodes.js";
+import type { Reached } from "../../core/verdicts.js";
+import { attempt, ok, type Verdict, warn } from "../../core/verdicts.js";
 import { countUnverified } from "../credits/lifecycle.js";
 import { summariseSurpluses } from "../credits/surpluses.js";
-import {
-  findIgnoredBlock,
-  IGNORES_BLOCK_ADVICE,
-  REBASING_ADVICE,
-  refuseSharedBalances,
-  seemsToRebase,
-} from "../start/assumptions.js";
-
-export function checkHonoursBlock({ name, node, head }: Reached, { pool }: Settings): Promise<Verdict[]> {
-  const check = `${name} state`;
-  return attempt(check, async () => {
-    const ignored = await findIgnoredBlock(node, head, pool);
-    return ignored ? fail(check, ignored, IGNORES_BLOCK_ADVICE) : ok(check, "answers about the block named");
-  });
-}
+import { REBASING_ADVICE, refuseSharedBalances, seemsToRebase } from "../start/assumptions.js";
 
 async function checkAssets({ node }: Reached, settings: Settings): Promise<Verdict> {
   await refuseSharedBalances(node, settings);

@@ -1,8 +1,8 @@
 import { formatGwei, parseGwei } from "viem";
-import type { Settings } from "../../core/config/settings.js";
 import { checksummed } from "../../core/eip55.js";
 import type { Address } from "../../core/primitives.js";
 import { ok, type Verdict, warn } from "../../core/verdicts.js";
+import type { DepositSettings } from "../settings.js";
 import { callsPerSecond } from "./call-rate.js";
 
 export interface Chain {
@@ -42,7 +42,7 @@ const LEAST_HEAD_AGE_BLOCKS = 3;
 /** Room for deposits and sweeps, and to catch up after a stop. */
 const RATE_MARGIN = 1.25;
 
-type Check = (chain: Chain, settings: Settings) => Verdict | undefined;
+type Check = (chain: Chain, settings: DepositSettings) => Verdict | undefined;
 
 function duration({ blockSeconds }: Chain, blocks: number): string {
   return `about ${Number((blocks * blockSeconds).toFixed(1))} s`;
@@ -116,7 +116,7 @@ const CHECKS: readonly Check[] = [
 ];
 
 /** Holds the settings against what is known of the chain. Of an unknown chain it says nothing. */
-export function checkChain(chainId: number, settings: Settings): Verdict[] {
+export function checkChain(chainId: number, settings: DepositSettings): Verdict[] {
   const chain = CHAINS.find(({ ids }) => ids.includes(chainId));
   if (!chain) return [];
   const warnings = CHECKS.flatMap((check) => check(chain, settings) ?? []);

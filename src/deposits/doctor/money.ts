@@ -5,15 +5,16 @@ import { readMarket } from "../../core/chain/gas.js";
 import { goingPrice } from "../../core/chain/prices.js";
 import { call, getCoinBalance, hasCode } from "../../core/chain/state.js";
 import { describeToken } from "../../core/chain/tokens.js";
-import type { Settings, TokenSetting } from "../../core/config/settings.js";
+import type { TokenSetting } from "../../core/config/settings.js";
 import { checksummed } from "../../core/eip55.js";
-import type { Identity } from "../../core/installation/identity.js";
+import type { DoctorParts } from "../../core/feature.js";
 import type { Address } from "../../core/primitives.js";
-import type { Db } from "../../core/store/schema.js";
-import type { InstallationRow } from "../../core/store/tables/installation.js";
+import type { Reached } from "../../core/verdicts.js";
 import { attempt, fail, ok, type Verdict, warn } from "../../core/verdicts.js";
-import { DEPLOYMENT_PROXY } from "../../experimental/forwarder-address.js";
-import type { Reached } from "../../operations/doctor/nodes.js";
+import type { Kinds } from "../addresses/kinds.js";
+import { keylessAmong } from "../addresses/kinds.js";
+import { usesKeylessAddresses } from "../addresses/lookup.js";
+import type { DepositSettings, OwnSettings } from "../settings.js";
 import { checkSweeps } from "./sweeps.js";
 
 /** About ten token sweeps with their top-ups, or one factory and a few flushes. */
@@ -51,7 +52,7 @@ async function checkToken({ node }: Reached, { address, minimum }: TokenSetting)
   return fail(check, detail, "Correct the address in TOKENS: a token has another one on each chain.");
 }
 
-async function checkGasPrice({ node, head }: Reached, { maxFeeWei }: Settings): Promise<Verdict> {
+async function checkGasPrice({ node, head }: Reached, { maxFeeWei }: DepositSettings): Promise<Verdict> {
   const price = goingPrice(await readMarket(node, head));
   const detail = `${formatGwei(price)} gwei`;
   return price > maxFeeWei
@@ -77,39 +78,18 @@ async function checkGasTank(
     : ok("gas tank", detail);
 }
 
-async function checkForwarders({ node }: Reached): Promise<Verdict> {
-  return (await hasCode(node, DEPLOYMENT_PROXY, "latest"))
-    ? ok("forwarders", "the chain has the deterministic deployment proxy")
-    : fail("forwarders", "the chain lacks the deterministic deployment proxy", "Set ADDRESS_KIND=key.");
-}
-
-/** `recover` adds a forwarder at every index, so one of those counts only once it has been paid. */
-async function usesForwarders(db: Db): Promise<boolean> {
-  const paid = db.selectFrom("deposits").select("address");
-  const rows = await db
-    .selectFrom("addresses")
-    .select("seq")
-    .where("pool", "is not", null)
-    .where((eb) => eb("origin", "!=", "recovered").or("address", "in", paid))
-    .limit(1)
-    .execute();
-  return rows.length > 0;
-}
-
 export async function checkMoney(
-  db: Db,
-  best: Reached,
-  { settings, keyring }: Identity,
-  recorded: InstallationRow | undefined,
+  { db, best, settings, keyring, recorded }: DoctorParts<OwnSettings>,
+  kinds: Kinds,
 ): Promise<Verdict[]> {
   const tank = keyring.signer?.gasTank ?? recorded?.gas_tank ?? settings.gasTankAddress;
-  const hasForwarders = settings.addressKind === "forwarder" || (await usesForwarders(db));
+  const hasKeyless = settings.addressKind !== "key" || (await usesKeylessAddresses(db));
   const checks = await Promise.all([
     attempt("pool", () => checkPool(best, settings.pool, keyring.addressAt(0))),
     ...settings.tokens.map((token) => attempt("token", () => checkToken(best, token))),
     attempt("gas price", () => checkGasPrice(best, settings)),
-    attempt("gas tank", () => checkGasTank(best, tank, hasForwarders || settings.tokens.length > 0)),
-    hasForwarders ? attempt("forwarders", () => checkForwarders(best)) : [],
+    attempt("gas tank", () => checkGasTank(best, tank, hasKeyless || settings.tokens.length > 0)),
+    ...(hasKeyless ? keylessAmong(kinds).map((keyless) => keyless.doctor(best.node)) : []),
     recorded ? checkSweeps(db) : [],
   ]);
   return checks.flat();

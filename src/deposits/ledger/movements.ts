@@ -4,16 +4,8 @@ import type { Block, Transaction } from "../../core/chain/blocks.js";
 import type { Receipt, Receipts } from "../../core/chain/receipts.js";
 import type { Transfer } from "../../core/chain/transfers.js";
 import { groupBy } from "../../core/collections.js";
-import {
-  type Address,
-  type AddressKind,
-  type Asset,
-  type Hex,
-  max,
-  min,
-  NATIVE,
-  sum,
-} from "../../core/primitives.js";
+import { type Address, type Asset, type Hex, max, min, NATIVE, sum } from "../../core/primitives.js";
+import type { KindName } from "../addresses/kinds.js";
 import type { DepositSource, EntryKind } from "../tables.js";
 import type { Entry, Holding } from "./journal.js";
 
@@ -31,7 +23,7 @@ export interface Wallet {
   readonly minDeposits: ReadonlyMap<Asset, bigint>;
 }
 
-/** A movement that one of our own factories reported. */
+/** A movement that one of our own contracts reported. */
 export interface Flush extends Holding {
   readonly hash: Hex;
   readonly amount: bigint;
@@ -68,7 +60,7 @@ export interface BlockFacts {
   readonly flushes: readonly Flush[];
   /** Those of the transactions that involve us, as far as the node gave them. */
   readonly receipts: Receipts;
-  readonly ours: ReadonlyMap<Address, AddressKind>;
+  readonly ours: ReadonlyMap<Address, KindName>;
 }
 
 type Terms = Pick<Entry, "presumed" | "least" | "most">;
@@ -217,8 +209,8 @@ export function movementsIn(facts: BlockFacts, wallet: Wallet): Movements {
 }
 
 /**
- * A flush destroys the forwarder when its transaction ends, and burns the coin that it holds by then. So
- * coin paid to it in that transaction counts only if it leaves again. Where a chain keeps the forwarder
+ * A flush destroys the contract at the address when its transaction ends, and burns the coin that it holds by then. So
+ * coin paid to it in that transaction counts only if it leaves again. Where a chain keeps the contract
  * and the coin, a balance check finds it.
  */
 function lessBurned(transfers: readonly Transfer[], flushes: readonly Flush[]): Transfer[] {

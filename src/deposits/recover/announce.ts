@@ -1,5 +1,5 @@
 import type { EventName } from "../../core/events/outbox.js";
-import { readInstallation, readProgress } from "../../core/installation/state.js";
+import { readInstallation, readProgress, updateInstallation } from "../../core/installation/state.js";
 import { allPages } from "../../core/store/all-pages.js";
 import { readPage } from "../../core/store/paging.js";
 import type { Db } from "../../core/store/schema.js";
@@ -17,7 +17,7 @@ export interface Announced {
  * write transaction, so that a kill can neither lose the events nor repeat them.
  */
 export async function liftHold(db: Db, notifyFromBlock: number | undefined): Promise<Announced> {
-  await db.updateTable("installation").set({ hold: null, recover_from_block: null }).execute();
+  await updateInstallation(db, { hold: null, recover_from_block: null });
   const { counter_floor } = await readInstallation(db);
   const { scanned_number, confirmed_number } = await readProgress(db);
   // What was mined this much earlier was confirmed, and so had its event, at the given block or later.

@@ -3,15 +3,20 @@ import { undefinedIfWithheld } from "../../core/chain/errors.js";
 import { findReceipt, type Receipt } from "../../core/chain/receipts.js";
 import { getCoinBalance, getNonce } from "../../core/chain/state.js";
 import { SettingsError } from "../../core/errors.js";
-import type { Scanner } from "../../core/follower/follower.js";
-import { findInstallation } from "../../core/installation/identity.js";
-import { readProgress, updateProgress } from "../../core/installation/state.js";
+import {
+  findInstallation,
+  forgetBlocks,
+  readProgress,
+  rememberBlock,
+  updateProgress,
+} from "../../core/installation/state.js";
 import { type Address, type Asset, max, min, NATIVE } from "../../core/primitives.js";
 import { mostCostOf, type OpenTransaction, openTransactions } from "../../core/sender/transactions.js";
 import type { Db } from "../../core/store/schema.js";
 import { type Entry, readBalances, readBalancesAt } from "../ledger/journal.js";
 import { entryId, type Sent } from "../ledger/movements.js";
-import { readWatched, type Watched } from "../scan/block-reader.js";
+import type { Watched } from "../scan/block-reader.js";
+import type { Scanner } from "../scan/scanner.js";
 import { OWNER } from "../sweeps/round.js";
 import type { RecoveryOptions, RecoveryParts } from "./parts.js";
 
@@ -66,8 +71,8 @@ export async function skipBlocks(db: Db, last: BlockId): Promise<void> {
     .insertInto("skipped_blocks")
     .values({ first: scanned_number + 1, last: number })
     .execute();
-  await db.deleteFrom("blocks").execute();
-  await db.insertInto("blocks").values({ number, hash }).execute();
+  await forgetBlocks(db, ">=", 0);
+  await rememberBlock(db, last);
   await updateProgress(db, { scanned_number: number, scanned_hash: hash, untraced_number: number });
   // Nothing links their blocks to the chain any more, so a reorg may have taken them unseen.
   await db.updateTable("deposits").set({ verified: 0 }).where("status", "=", "PENDING").execute();
@@ -78,14 +83,14 @@ export async function skipBlocks(db: Db, last: BlockId): Promise<void> {
  * mined in the skipped ones. Unbooked, a top-up would pass for a deposit, and a sweep for a theft.
  */
 export async function bookSkippedTransactions(scanner: Scanner): Promise<void> {
-  const { db, node, settings } = scanner.parts;
+  const { db, node } = scanner.parts;
   const skipped = await db
     .selectFrom("skipped_blocks")
     .selectAll()
     .orderBy("first", "desc")
     .executeTakeFirst();
   if (!skipped) return;
-  const wallet = await readWatched(db, settings);
+  const wallet = await scanner.readWatched();
   const { scanned_number, scanned_hash } = await readProgress(db);
   const scanned = { number: scanned_number, hash: scanned_hash };
   for (const transaction of await openTransactions(db, OWNER)) {

@@ -9,8 +9,7 @@ import type { Hex } from "../../core/primitives.js";
 import { allPages } from "../../core/store/all-pages.js";
 import { readPage } from "../../core/store/paging.js";
 import { nextSeq } from "../../core/store/rows.js";
-import { readFlushed } from "../../experimental/factory.js";
-import { factoryAddress } from "../../experimental/forwarder-address.js";
+import { contractsOf, keylessAmong } from "../addresses/kinds.js";
 import { matchAddresses } from "../addresses/lookup.js";
 import { flushedBeyond, usedBeyond } from "../audit/addresses.js";
 import { checkNonces, countSent } from "../audit/nonces.js";
@@ -38,9 +37,12 @@ function withMend(mend: string, differences: readonly Difference[]): Gap[] {
   return differences.slice(-GAPS_SHOWN).map((difference) => ({ ...difference, mend }));
 }
 
-async function scopeAt({ db, node, keyring, settings }: RecoveryParts, block: BlockId): Promise<Scope> {
-  const { pools, listed, gasTank } = await readWatched(db, settings);
-  return { db, node, keyring, block, pools: [...pools], assets: [...listed], gasTank };
+async function scopeAt(
+  { db, node, keyring, settings, kinds }: RecoveryParts,
+  block: BlockId,
+): Promise<Scope> {
+  const { pools, listed, gasTank } = await readWatched(db, settings, kinds);
+  return { db, node, keyring, kinds, block, pools: [...pools], assets: [...listed], gasTank };
 }
 
 /** Needs no scan, so it can spare one that would be in vain. */
@@ -55,25 +57,26 @@ export function gapsBeyondCount(parts: RecoveryParts): Promise<Gap[]> {
   });
 }
 
-/** A flushed forwarder leaves no trace in the state, but the tank's receipt names it. */
-async function unknownFlushes({ db, node, pools }: Scope, hash: Hex, blockNumber: number): Promise<Gap[]> {
+/** A flush leaves no trace in the state, but the tank's receipt names it. */
+async function unknownFlushes(
+  { db, node, pools, kinds }: Scope,
+  hash: Hex,
+  blockNumber: number,
+): Promise<Gap[]> {
   const receipt = await findReceiptIn(node, blockNumber, hash);
   if (!receipt)
     return [{ row: "gas tank", message: `the node has no receipt for ${hash}`, mend: USE_FULL_NODE }];
-  const flushes = receipt.logs.flatMap((log) => {
-    const flushed = readFlushed(log);
-    return flushed ? [{ factory: log.address, forwarder: flushed.forwarder }] : [];
-  });
+  const flushes = keylessAmong(kinds).flatMap((keyless) => keyless.flushedIn(receipt));
   const known = await matchAddresses(
     db,
-    flushes.map(({ forwarder }) => forwarder),
+    flushes.map(({ address }) => address),
   );
   return flushes
-    .filter(({ forwarder }) => !known.has(forwarder))
-    .map(({ factory, forwarder }) => ({
-      row: addressRow(forwarder),
+    .filter(({ address }) => !known.has(address))
+    .map(({ contract, address }) => ({
+      row: addressRow(address),
       message: `the gas tank flushed it in ${hash}, and it was not rebuilt`,
-      mend: pools.map(factoryAddress).includes(factory) ? RAISE_COUNT : ADD_POOL,
+      mend: contractsOf(kinds, pools).has(contract) ? RAISE_COUNT : ADD_POOL,
     }));
 }
 
@@ -110,7 +113,7 @@ async function gapsOfGasTank(scope: Scope): Promise<Gap[]> {
 async function flushesBeyondCount({ settings }: RecoveryParts, scope: Scope): Promise<Gap[]> {
   const first = Math.max((await readInstallation(scope.db)).next_index, settings.startIndex ?? 0);
   const { differences, doubt } = await patiently(() => flushedBeyond(scope, first));
-  const doubts = doubt ? [{ row: "forwarders", message: doubt }] : [];
+  const doubts = doubt ? [{ row: "flushes", message: doubt }] : [];
   return [...withMend(RAISE_COUNT, differences), ...withMend(USE_ARCHIVE_NODE, doubts)];
 }
 

@@ -1,7 +1,8 @@
 import type { OnProgress } from "../../core/commands/progress.js";
-import type { ScannerParts } from "../../core/follower/follower.js";
-import type { Identity } from "../../core/installation/identity.js";
+import type { Configuration } from "../../core/feature.js";
 import type { Address } from "../../core/primitives.js";
+import type { ScannerParts } from "../scan/scanner.js";
+import type { OwnSettings } from "../settings.js";
 
 export interface RecoveryOptions {
   readonly fromBlock: number;
@@ -14,4 +15,5 @@ export interface RecoveryOptions {
 }
 
 /** `write` is fenced by the lease. */
-export type RecoveryParts = Identity & Omit<ScannerParts, "settings"> & { readonly onProgress: OnProgress };
+export type RecoveryParts = Configuration<OwnSettings> &
+  Omit<ScannerParts, "settings"> & { readonly onProgress: OnProgress };

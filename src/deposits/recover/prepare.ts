@@ -1,21 +1,22 @@
 import { getHeader } from "../../core/chain/blocks.js";
 import { checksummed } from "../../core/eip55.js";
 import { SettingsError } from "../../core/errors.js";
+import { rewindChain } from "../../core/follower/follower.js";
+import { describeNewTokens, recordTokens } from "../../core/installation/assets.js";
+import { checkIdentity, recordInstallation, recordOwnKeys } from "../../core/installation/identity.js";
+import { bindChain } from "../../core/installation/start-checks.js";
 import {
-  checkIdentity,
   findInstallation,
-  recordInstallation,
-  recordOwnKeys,
-} from "../../core/installation/identity.js";
-import { bindChain, describeNewTokens, recordTokens } from "../../core/installation/start-checks.js";
-import { readInstallation, readPools } from "../../core/installation/state.js";
+  readInstallation,
+  readPools,
+  updateInstallation,
+} from "../../core/installation/state.js";
 import { depositPath } from "../../core/keys/paths.js";
 import { insertRows, nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import type { InstallationRow } from "../../core/store/tables/installation.js";
 import { matchAddresses } from "../addresses/lookup.js";
-import { readWatched } from "../scan/block-reader.js";
-import { Bookkeeper } from "../scan/bookkeeper.js";
+import { Scanner } from "../scan/scanner.js";
 import { recordPool } from "../set-pool.js";
 import { refuseSharedBalances } from "../start/assumptions.js";
 import { addressesAt } from "../start/used-addresses.js";
@@ -129,32 +130,28 @@ export async function beginRecovery(parts: RecoveryParts, options: RecoveryOptio
     await recordTokens(db, tokens);
     for (const pool of pools) await recordPool(db, pool);
     const { start_block, next_index, counter_floor } = await readInstallation(db);
-    await db
-      .updateTable("installation")
-      .set({
-        hold: "recovering",
-        pool: settings.pool,
-        start_block: Math.min(start_block, start.number),
-        next_index: Math.max(next_index, options.count),
-        // Microseconds: no service writes a million events a second, so this is above whatever was lost.
-        // The chain's time stands in for a clock that is behind.
-        counter_floor: unfinished
-          ? counter_floor
-          : Math.max(counter_floor, Date.now() * 1000, head.timestamp * 1e6),
-        recover_from_block: fromBlock,
-        recover_next_block: goesOn ? unfinished.recover_next_block : fromBlock,
-      })
-      .execute();
+    await updateInstallation(db, {
+      hold: "recovering",
+      pool: settings.pool,
+      start_block: Math.min(start_block, start.number),
+      next_index: Math.max(next_index, options.count),
+      // Microseconds: no service writes a million events a second, so this is above whatever was lost.
+      // The chain's time stands in for a clock that is behind.
+      counter_floor: unfinished
+        ? counter_floor
+        : Math.max(counter_floor, Date.now() * 1000, head.timestamp * 1e6),
+      recover_from_block: fromBlock,
+      recover_next_block: goesOn ? unfinished.recover_next_block : fromBlock,
+    });
     if (dropped) await skipBlocks(db, dropped);
-    if (ancestor)
-      await new Bookkeeper(db, await readWatched(db, settings), log).rewind(ancestor, head.number);
+    if (ancestor) await rewindChain(db, [new Scanner(parts)], ancestor, head.number);
   });
 }
 
 /** Adds every address that could have been handed out. Indexes below `START_INDEX` may be another wallet's. */
 export async function rebuildAddresses(parts: RecoveryParts, count: number): Promise<void> {
-  const { keyring, settings, onProgress } = parts;
-  const wallet = { keyring, pools: await readPools(parts.db) };
+  const { keyring, kinds, settings, onProgress } = parts;
+  const wallet = { keyring, kinds, pools: await readPools(parts.db) };
   const { signer } = await readInstallation(parts.db);
   for (let first = settings.startIndex ?? 0; first < count; first += INDEXES_PER_COMMIT) {
     const length = Math.min(INDEXES_PER_COMMIT, count - first);
@@ -182,10 +179,7 @@ export async function rebuildAddresses(parts: RecoveryParts, count: number): Pro
       if (rows.length === 0) return;
       await insertRows(db, "addresses", rows);
       // The blocks that have been read so far were read without these.
-      await db
-        .updateTable("installation")
-        .set((eb) => ({ recover_next_block: eb.ref("recover_from_block") }))
-        .execute();
+      await updateInstallation(db, { recover_next_block: (await readInstallation(db)).recover_from_block });
     });
     onProgress("Addresses", first + length, count);
   }

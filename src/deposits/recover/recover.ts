@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { NodeFault } from "../../core/chain/errors.js";
 import type { OnProgress } from "../../core/commands/progress.js";
-import type { StartParts } from "../../core/installation/start-checks.js";
 import { Lease, RENEW_EVERY_MS, type Term } from "../../core/store/lease.js";
 import type { Store, Write } from "../../core/store/store.js";
 import { patiently } from "../audit/patience.js";
@@ -59,7 +58,7 @@ async function rebuild(parts: RecoveryParts, options: RecoveryOptions): Promise<
 
 /** Rebuilds a lost database, or brings a restored one up to date. Each step is stored, so it may be run again. */
 export async function recover(
-  { store, ...rest }: StartParts,
+  { store, ...rest }: Omit<RecoveryParts, "db" | "write" | "onProgress"> & { readonly store: Store },
   options: RecoveryOptions,
   onProgress: OnProgress = () => {},
 ): Promise<RecoveryReport> {

@@ -1,11 +1,12 @@
 import { getHeader, type Header } from "../../core/chain/blocks.js";
 import { NodeFault } from "../../core/chain/errors.js";
 import { keepFault } from "../../core/chain/node.js";
-import { Scanner } from "../../core/follower/follower.js";
-import { readInstallation, readProgress } from "../../core/installation/state.js";
+import { Follower } from "../../core/follower/follower.js";
+import { readInstallation, readProgress, updateInstallation } from "../../core/installation/state.js";
 import { nextSeq } from "../../core/store/rows.js";
 import { patiently } from "../audit/patience.js";
 import { BalanceChecks } from "../scan/balance-checks.js";
+import { Scanner } from "../scan/scanner.js";
 import type { RecoveryParts } from "./parts.js";
 
 /** Then the head is asked for again, or the place is stored. */
@@ -14,9 +15,11 @@ const BLOCKS_PER_STEP = 200;
 /** Drives the worker's own scanner and balance checks, so that a recovery books what the service would have. */
 export class Replay {
   readonly scanner: Scanner;
+  readonly #follower: Follower;
 
   constructor(private readonly parts: RecoveryParts) {
     this.scanner = new Scanner(parts);
+    this.#follower = new Follower(parts, [this.scanner]);
   }
 
   /** Reads again the blocks that a restored database scanned without knowing every address. */
@@ -37,17 +40,17 @@ export class Replay {
       });
       const { scanned_number } = await readProgress(db);
       const recover_next_block = last < scanned_number ? last + 1 : null;
-      await write((books) => books.updateTable("installation").set({ recover_next_block }).execute());
+      await write((books) => updateInstallation(books, { recover_next_block }));
       onProgress("Earlier blocks", last - first, scanned_number - first);
     }
   }
 
   async catchUp(): Promise<void> {
     await this.#scanTo(async () => {
-      await this.scanner.readTag();
+      await this.#follower.readTag();
       return getHeader(this.parts.node, "latest");
     }, patiently);
-    await this.scanner.confirm((await readProgress(this.parts.db)).scanned_number);
+    await this.#follower.confirm((await readProgress(this.parts.db)).scanned_number);
     await this.scanner.followUp(Infinity);
   }
 
@@ -77,8 +80,8 @@ export class Replay {
     const { db, onProgress } = this.parts;
     const before = await readProgress(db);
     const { start_block } = await readInstallation(db);
-    const fault = await this.scanner
-      .scan(target, ({ header }) => {
+    const fault = await this.#follower
+      .scan(target, (header) => {
         onProgress("Blocks", header.number - start_block, target.number - start_block);
         return header.number - before.scanned_number < BLOCKS_PER_STEP;
       })

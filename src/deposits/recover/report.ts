@@ -50,7 +50,7 @@ async function notesOn(
   const notes: [unknown, string][] = [
     [
       skipped.length,
-      `No node had blocks ${skipped.map(({ first, last }) => `${first} to ${last}`).join(", ")}. Payments in them are found by balance only, and not at all where a forwarder was flushed after them.`,
+      `No node had blocks ${skipped.map(({ first, last }) => `${first} to ${last}`).join(", ")}. Payments in them are found by balance only, and not at all where an address without a key was flushed after them.`,
     ],
     [
       silent,

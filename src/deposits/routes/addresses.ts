@@ -1,15 +1,17 @@
 import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
 import { ByAddress, Exactly, FILTERS, LABELS, PAGING, Reference } from "../../core/api/fields.js";
-import { ownAddress, parseFilters, parseMetadata, parsePaging } from "../../core/api/inputs.js";
+import { parseFilters, parseMetadata, parsePaging } from "../../core/api/inputs.js";
 import { type Routes, WALLET } from "../../core/api/routes.js";
 import { type AddressView, addressViews, listAddresses } from "../addresses/lookup.js";
-import { AddressKind, DepositAddress } from "../schemas/resources.js";
+import { DepositAddress, Kind } from "../schemas/resources.js";
+import type { DepositParts } from "../service.js";
 import type { AddressRow } from "../tables.js";
+import { ownAddress } from "./own-address.js";
 
 const tags = ["Addresses"];
 
-export const addressRoutes: Routes = async (app, parts) => {
+export const addressRoutes: Routes<DepositParts> = async (app, parts) => {
   const { store, issuer } = parts;
 
   async function viewOf(row: AddressRow): Promise<AddressView> {
@@ -24,7 +26,7 @@ export const addressRoutes: Routes = async (app, parts) => {
         tags,
         summary: "Make a deposit address",
         description: "A known `reference` gives 200 and the address that it got before, unchanged.",
-        body: Exactly({ ...LABELS, kind: Type.Optional(AddressKind) }),
+        body: Exactly({ ...LABELS, kind: Type.Optional(Kind) }),
         response: { 200: Envelope(DepositAddress), 201: Envelope(DepositAddress) },
       },
     },

@@ -3,13 +3,16 @@ import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.
 import { ById, Exactly, FILTERS, PAGING, Reference } from "../../core/api/fields.js";
 import { parseFilters, parsePaging } from "../../core/api/inputs.js";
 import { type Routes, WALLET } from "../../core/api/routes.js";
+import { TimelineEvent } from "../../core/api/webhook-schemas.js";
+import { readTimeline } from "../../core/webhooks/view.js";
 import { findAddress } from "../addresses/lookup.js";
 import { findDeposit, listDeposits } from "../credits/view.js";
 import { Deposit, DepositStatus } from "../schemas/resources.js";
+import type { DepositParts } from "../service.js";
 
 const tags = ["Deposits"];
 
-export const depositRoutes: Routes = async (app, { store, inquiries }) => {
+export const depositRoutes: Routes<DepositParts> = async (app, { store, inquiries }) => {
   app.get(
     `${WALLET}/deposits`,
     {
@@ -40,5 +43,23 @@ export const depositRoutes: Routes = async (app, { store, inquiries }) => {
       schema: { tags, summary: "Get a deposit", params: ById, response: { 200: Envelope(Deposit) } },
     },
     async ({ params }) => success("Deposit", found(await findDeposit(store.db, params.id), "deposit")),
+  );
+
+  app.get(
+    `${WALLET}/deposits/:id/events`,
+    {
+      config: { access: "read" },
+      schema: {
+        tags: ["Events"],
+        summary: "List a deposit's events, each with its webhook deliveries",
+        params: ById,
+        querystring: Exactly(PAGING),
+        response: { 200: PageOf(TimelineEvent) },
+      },
+    },
+    async ({ params, query }) => {
+      const { id } = found(await findDeposit(store.db, params.id), "deposit");
+      return page("Events", await store.snapshot((db) => readTimeline(db, id, parsePaging(query))));
+    },
   );
 };

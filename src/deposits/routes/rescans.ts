@@ -6,6 +6,7 @@ import { type Routes, WALLET } from "../../core/api/routes.js";
 import { Refusal } from "../../core/errors.js";
 import { cancelRescan, findRescan, listRescans, type RescanOrder, requestRescan } from "../scan/rescans.js";
 import { Rescan } from "../schemas/resources.js";
+import type { DepositParts } from "../service.js";
 
 const tags = ["Deposits"];
 
@@ -20,7 +21,7 @@ function parseOrder({ hash, fromBlock, toBlock }: Type.Static<typeof Order>): Re
   throw new Refusal(400, "invalid_request", "The body must have either hash, or fromBlock and toBlock.");
 }
 
-export const rescanRoutes: Routes = async (app, { store }) => {
+export const rescanRoutes: Routes<DepositParts> = async (app, { store }) => {
   app.post(
     `${WALLET}/rescan`,
     {

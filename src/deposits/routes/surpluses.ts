@@ -5,10 +5,11 @@ import { parseFilters, parsePaging } from "../../core/api/inputs.js";
 import { type Routes, WALLET } from "../../core/api/routes.js";
 import { creditSurplus, dismissSurplus, findSurplus, listSurpluses } from "../credits/surpluses.js";
 import { Surplus, SurplusStatus } from "../schemas/resources.js";
+import type { DepositParts } from "../service.js";
 
 const tags = ["Deposits"];
 
-export const surplusRoutes: Routes = async (app, { store, log }) => {
+export const surplusRoutes: Routes<DepositParts> = async (app, { store, log }) => {
   app.get(
     `${WALLET}/surpluses`,
     {

@@ -5,11 +5,12 @@ import { parseFilters, parsePaging } from "../../core/api/inputs.js";
 import { type Routes, WALLET } from "../../core/api/routes.js";
 import { collect } from "../requests.js";
 import { Sweep, SweepStatus } from "../schemas/resources.js";
+import type { DepositParts } from "../service.js";
 import { findSweep, listSweeps } from "../sweeps/view.js";
 
 const tags = ["Sweeps"];
 
-export const sweepRoutes: Routes = async (app, { store }) => {
+export const sweepRoutes: Routes<DepositParts> = async (app, { store }) => {
   app.get(
     `${WALLET}/sweeps`,
     {

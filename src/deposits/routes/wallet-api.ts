@@ -2,16 +2,17 @@ import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
 import { acceptText } from "../../core/api/bodies.js";
 import { allowOrigins } from "../../core/api/cors.js";
-import { ownAddress, parseAddress, parseBytes, parseFilters, parseHash } from "../../core/api/inputs.js";
-import type { AppParts, Routes } from "../../core/api/routes.js";
+import { parseAddress, parseBytes, parseFilters, parseHash } from "../../core/api/inputs.js";
+import type { Routes } from "../../core/api/routes.js";
 import { checksummed } from "../../core/eip55.js";
 import { Refusal } from "../../core/errors.js";
 import { requireSigner } from "../../core/keys/keyring.js";
-import { Notary } from "../../signing/notary.js";
 import { findAddress } from "../addresses/lookup.js";
 import { addressStatus, fundedAddresses, transactionStatus } from "../credits/status.js";
 import { checkAllBalances, collectOne } from "../requests.js";
-import { MAX_CONTEXT_BYTES, MAX_MESSAGE_BYTES, WALLET_API } from "../schemas/wallet-api.js";
+import { MAX_CONTEXT_BYTES, WALLET_API } from "../schemas/wallet-api.js";
+import type { DepositParts } from "../service.js";
+import { ownAddress } from "./own-address.js";
 
 const STREAMED_CHUNK_LENGTH = 16 * 1024;
 
@@ -21,7 +22,7 @@ function lookupHash(...parts: string[]): string {
 }
 
 async function createWithProof(
-  { keyring, issuer }: AppParts,
+  { keyring, issuer }: DepositParts,
   chainSigPubKey: string,
   idempotencyKey: string | undefined,
 ): Promise<{ address: string; signature: string }> {
@@ -35,7 +36,7 @@ async function createWithProof(
   return { address: checksummed(row.address), signature: signer.signMessage(row.hd_index, chainSigPubKey) };
 }
 
-async function createForContext({ issuer }: AppParts, context: string): Promise<string> {
+async function createForContext({ issuer }: DepositParts, context: string): Promise<string> {
   const bytes = parseBytes(context, "context", MAX_CONTEXT_BYTES);
   const { row } = await issuer.issue({
     origin: "context",
@@ -58,9 +59,8 @@ async function* jsonArray(items: AsyncIterable<unknown>): AsyncGenerator<string>
 }
 
 /** The routes that wallets call: bare bodies, with no envelope. */
-export const walletApiRoutes: Routes = async (app, parts) => {
-  const { settings, store, keyring, inquiries } = parts;
-  const notary = new Notary(store, keyring, settings);
+export const walletApiRoutes: Routes<DepositParts> = async (app, parts) => {
+  const { settings, store, inquiries } = parts;
   const isPublic = settings.walletApi === "public";
   acceptText(app);
   allowOrigins(app, settings.corsOrigins);
@@ -111,8 +111,4 @@ export const walletApiRoutes: Routes = async (app, parts) => {
   app.post("/collect", { config: { access: "write" }, schema: WALLET_API.collect }, async ({ body }) => ({
     transaction: await collectOne(store, parseAddress(typeof body === "string" ? body : body.address)),
   }));
-
-  app.get("/sign/:message", { config: { access: "sign" }, schema: WALLET_API.sign }, async ({ params }) =>
-    notary.signBytes(parseBytes(params.message, "message", MAX_MESSAGE_BYTES)),
-  );
 };

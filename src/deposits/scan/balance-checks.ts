@@ -2,7 +2,6 @@ import { BALANCES_PER_CALL } from "../../core/chain/balances.js";
 import type { BlockId } from "../../core/chain/blocks.js";
 import { isWithheld } from "../../core/chain/errors.js";
 import { chunks } from "../../core/collections.js";
-import type { Scanner } from "../../core/follower/follower.js";
 import { hashAt, readProgress, updateProgress } from "../../core/installation/state.js";
 import type { Address } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
@@ -10,6 +9,7 @@ import type { ProgressRow } from "../../core/store/tables/installation.js";
 import { recentlyAskedAbout } from "../addresses/inquiries.js";
 import { countUnverified } from "../credits/lifecycle.js";
 import { DisputedBalance, reconcile, type Sightings } from "./reconcile.js";
+import type { Scanner } from "./scanner.js";
 
 /** Addresses checked per block while traces are missing. Half goes to the newest and those asked about. */
 const ADDRESSES_PER_BLOCK = 500;

@@ -1,22 +1,24 @@
 import type { Logger } from "pino";
 import { parseUnits } from "viem";
-import { type Block, getBlock, type Header, isStateSync } from "../../core/chain/blocks.js";
+import { type Block, type Header, isStateSync } from "../../core/chain/blocks.js";
 import { BadAnswer, means } from "../../core/chain/errors.js";
 import type { Node } from "../../core/chain/node.js";
 import { type Fetched, fetchReceipts, type Receipts } from "../../core/chain/receipts.js";
 import type { InternalTransfer } from "../../core/chain/trace-formats.js";
 import { Tracer } from "../../core/chain/tracer.js";
 import { transfersIn } from "../../core/chain/transfers.js";
-import type { Settings } from "../../core/config/settings.js";
+import type { FetchedBlock } from "../../core/follower/subscriber.js";
+import { fetchBlock } from "../../core/follower/subscriber.js";
 import { readAssets, tokensAmong } from "../../core/installation/assets.js";
 import { readInstallation, readPools } from "../../core/installation/state.js";
 import { type Address, type Asset, type Hex, NATIVE } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
-import { readFlushCall, readFlushed } from "../../experimental/factory.js";
-import { factoryAddress } from "../../experimental/forwarder-address.js";
-import { matchAddresses } from "../addresses/lookup.js";
-import { type BlockFacts, type Flush, movementsIn, type Wallet } from "../ledger/movements.js";
+import type { Kinds } from "../addresses/kinds.js";
+import { contractsOf, keylessAmong } from "../addresses/kinds.js";
+import { hasKeylessAddress, matchAddresses } from "../addresses/lookup.js";
+import { type BlockFacts, movementsIn, type Wallet } from "../ledger/movements.js";
 import { type Measured, measure } from "../ledger/real-amounts.js";
+import type { DepositSettings } from "../settings.js";
 
 /** All that a block means to us. */
 export interface Reading extends Measured {
@@ -29,24 +31,19 @@ export interface Reading extends Measured {
 }
 
 export interface Watched extends Wallet {
-  /** Empty until a forwarder has been handed out. */
-  readonly factories: ReadonlySet<Address>;
+  /** Those that flush our addresses. Empty until one without a key has been handed out. */
+  readonly contracts: ReadonlySet<Address>;
 }
 
 /** Read it after the head: whatever is added later cannot matter to a block up to that head. */
 export async function readWatched(
   db: Db,
-  settings: Pick<Settings, "tokens" | "minDeposits">,
+  settings: Pick<DepositSettings, "tokens" | "minDeposits">,
+  kinds: Kinds,
 ): Promise<Watched> {
   const { chain_id, gas_tank } = await readInstallation(db);
   const pools = await readPools(db);
   const assets = await readAssets(db);
-  const forwarder = await db
-    .selectFrom("addresses")
-    .select("pool")
-    .where("pool", "is not", null)
-    .limit(1)
-    .executeTakeFirst();
   return {
     chainId: chain_id,
     gasTank: gas_tank,
@@ -59,30 +56,8 @@ export async function readWatched(
         parseUnits(settings.minDeposits.get(asset) ?? "0", decimals),
       ]),
     ),
-    factories: new Set(forwarder ? pools.map(factoryAddress) : []),
+    contracts: contractsOf(kinds, (await hasKeylessAddress(db)) ? pools : []),
   };
-}
-
-/** What our factories logged, and what the gas tank asked of them where they logged nothing. */
-function flushesIn(block: Block, receipts: Receipts, { factories, pools, gasTank }: Watched): Flush[] {
-  if (factories.size === 0) return [];
-  return block.transactions.flatMap(({ hash, from, to, input }): Flush[] => {
-    const logged = (receipts.get(hash)?.logs ?? []).flatMap((log) => {
-      const flushed = factories.has(log.address) && readFlushed(log);
-      return flushed
-        ? [{ hash, address: flushed.forwarder, asset: flushed.asset, amount: flushed.amount }]
-        : [];
-    });
-    const pool =
-      logged.length === 0 && from === gasTank && [...pools].find((each) => factoryAddress(each) === to);
-    const asked = pool && readFlushCall(pool, input);
-    if (!asked) return logged;
-    // Coin goes along with a token.
-    const assets = [...new Set<Asset>([asked.asset, NATIVE])];
-    return asked.forwarders.flatMap((address) =>
-      assets.map((asset) => ({ hash, address, asset, amount: 0n, presumed: true })),
-    );
-  });
 }
 
 /** How often a block is held up for a receipt. Only a receipt gives every payment its hash. */
@@ -94,7 +69,8 @@ const OLD_RECEIPT_TRIES = { missing: 1, failing: 4 };
 export interface ReaderParts {
   readonly db: Db;
   readonly node: Node;
-  readonly settings: Pick<Settings, "traces">;
+  readonly settings: Pick<DepositSettings, "traces">;
+  readonly kinds: Kinds;
   readonly log: Logger;
 }
 
@@ -107,19 +83,19 @@ export class BlockReader {
     this.#tracer = new Tracer(parts.node, parts.log, parts.settings.traces);
   }
 
-  async read(watched: Watched, number: number, headNumber = Infinity): Promise<Reading> {
+  async read(watched: Watched, number: number): Promise<Reading> {
+    return this.interpret(watched, await fetchBlock(this.parts.node, number, watched.contracts));
+  }
+
+  async interpret(watched: Watched, source: FetchedBlock, headNumber = Infinity): Promise<Reading> {
     const { node } = this.parts;
-    const block = await getBlock(node, number, watched.factories);
+    const { block } = source;
     const trace = await this.#tracer.trace(block);
-    const needsLogs = watched.tokens.size + watched.factories.size > 0;
-    let fetched = await fetchReceipts(
-      node,
-      block,
-      needsLogs ? block.transactions.map(({ hash }) => hash) : [],
-    );
+    const needsLogs = watched.tokens.size + watched.contracts.size > 0;
+    let fetched = await source.receipts(needsLogs ? block.transactions.map(({ hash }) => hash) : []);
     let facts = await this.#gather(watched, block, trace.transfers, fetched.receipts);
-    if (!needsLogs) fetched = await fetchReceipts(node, block, facts.involved);
-    this.#holdUpOrGoOn(block, fetched, headNumber - number >= OLD_BLOCK_DEPTH);
+    if (!needsLogs) fetched = await source.receipts(facts.involved);
+    this.#holdUpOrGoOn(block, fetched, headNumber - block.header.number >= OLD_BLOCK_DEPTH);
 
     // A node may serve a new receipt before it has the logs.
     const unlogged = facts.unlogged.filter((hash) => fetched.receipts.get(hash)?.succeeded);
@@ -156,7 +132,8 @@ export class BlockReader {
   ): Promise<Omit<BlockFacts, "receipts"> & { involved: Hex[]; unlogged: Hex[]; touchesTank: boolean }> {
     const { gasTank } = watched;
     const transfers = transfersIn(block, internal, receipts, watched.tokens);
-    const flushes = flushesIn(block, receipts, watched);
+    const keyless = watched.contracts.size > 0 ? keylessAmong(this.parts.kinds) : [];
+    const flushes = keyless.flatMap((kind) => kind.flushesIn(block, receipts, watched));
     const parties = new Set<Address>(flushes.map(({ address }) => address));
     const activity = [...block.transactions, ...transfers];
     for (const { from, to } of activity) {

@@ -1,20 +1,11 @@
 import type { Logger } from "pino";
 import type { BlockId } from "../../core/chain/blocks.js";
 import { lookAlike } from "../../core/chain/shared-balances.js";
-import { readInstallation, readProgress, updateProgress } from "../../core/installation/state.js";
+import { readInstallation, updateProgress } from "../../core/installation/state.js";
 import { min, NATIVE } from "../../core/primitives.js";
-import { rewindTransactions } from "../../core/sender/transactions.js";
 import type { Db } from "../../core/store/schema.js";
-import { allowanceOf } from "../credits/allowance.js";
-import { confirmDeposits, failDepositsAfter, idsOf, recordDeposits } from "../credits/lifecycle.js";
-import { revise } from "../credits/revise.js";
-import {
-  dropSurpluses,
-  holdSurplus,
-  openSurplus,
-  reduceSurplus,
-  type SurplusReason,
-} from "../credits/surpluses.js";
+import { recordDeposits } from "../credits/lifecycle.js";
+import { holdSurplus, openSurplus, reduceSurplus, type SurplusReason } from "../credits/surpluses.js";
 import { guessedSweeps, inferredCredit, lacksOf, nextInferredId, undoLacks } from "../ledger/inferred.js";
 import {
   type Entry,
@@ -24,24 +15,12 @@ import {
   holdingKey,
   overdraftsBy,
   post,
-  unpostAfter,
 } from "../ledger/journal.js";
 import type { Credit, Movements, Wallet } from "../ledger/movements.js";
-import { finishMoves } from "../sweeps/follow-ups.js";
-import {
-  confirmSweeps,
-  correctFee,
-  enqueueConfirmed,
-  reopenSweeps,
-  wakeSweeps,
-} from "../sweeps/lifecycle.js";
-import { rewindSweeps } from "../sweeps/rewind.js";
+import { correctFee, reopenSweeps, wakeSweeps } from "../sweeps/lifecycle.js";
 import { settleSweeps } from "../sweeps/settle.js";
 import { makeRoomForMissed, type Reread } from "./amendments.js";
 import type { Reading } from "./block-reader.js";
-
-/** Hashes are kept for this many blocks below the confirmed one. A deeper fork stops the worker. */
-const REMEMBERED_BLOCKS = 4_096;
 
 /** Enters what the chain did in the books. One lives for one write transaction. */
 export class Bookkeeper {
@@ -51,16 +30,10 @@ export class Bookkeeper {
     private readonly log: Logger,
   ) {}
 
-  /** Books the block after the scanned one, and moves the cursor. */
+  /** Books the block that has just become the scanned one. */
   async advance(reading: Reading): Promise<void> {
     const { header, traced, unread, sent } = reading;
-    const { number, hash } = header;
-    await this.db.insertInto("blocks").values({ number, hash }).execute();
-    await updateProgress(this.db, {
-      scanned_number: number,
-      scanned_hash: hash,
-      ...(traced && unread.length === 0 ? {} : { untraced_number: number }),
-    });
+    if (!traced || unread.length > 0) await updateProgress(this.db, { untraced_number: header.number });
     // Some chains' old blocks list one transaction twice, and only its receipt says which block counts.
     const booked = await findEntries(this.db, [...reading.credits, ...reading.entries]);
     const isNew = ({ id }: { id: string }): boolean => !booked.has(id);
@@ -130,67 +103,6 @@ export class Bookkeeper {
       log.error(
         facts,
         "a balance is above the books, and waits for a person: see /v1/wallets/main/surpluses",
-      );
-    }
-  }
-
-  /** Deposits and sweeps up to this block succeed. Returns whether some deposits may be left for another write. */
-  async confirm(confirmedNumber: number): Promise<boolean> {
-    const { db, log } = this;
-    await updateProgress(db, { confirmed_number: confirmedNumber });
-    const deposits = await confirmDeposits(db, confirmedNumber);
-    const isCut = allowanceOf(db) === 0;
-    await enqueueConfirmed(db, deposits);
-    await revise(db, idsOf(deposits), "deposit.success");
-    for (const { id, address, asset, amount } of deposits)
-      log.info({ deposit: id, address, asset, amount }, "deposit confirmed");
-    for (const { id, hash } of await confirmSweeps(db, confirmedNumber))
-      log.info({ sweep: id, hash }, "sweep confirmed");
-    await db
-      .deleteFrom("blocks")
-      .where("number", "<", confirmedNumber - REMEMBERED_BLOCKS)
-      .execute();
-    return isCut;
-  }
-
-  /** Undoes every block after `ancestor`. */
-  async rewind(ancestor: BlockId, headNumber: number): Promise<void> {
-    const { db, log } = this;
-    const before = await readProgress(db);
-    await db.deleteFrom("blocks").where("number", ">=", ancestor.number).execute();
-    await db.insertInto("blocks").values({ number: ancestor.number, hash: ancestor.hash }).execute();
-    await updateProgress(db, {
-      scanned_number: ancestor.number,
-      scanned_hash: ancestor.hash,
-      confirmed_number: Math.min(before.confirmed_number, ancestor.number),
-      checked_number: Math.min(before.checked_number, ancestor.number),
-      head_number: headNumber,
-      head_changed_at: Date.now(),
-    });
-    await db
-      .updateTable("installation")
-      .set({ start_block: ancestor.number })
-      .where("start_block", ">", ancestor.number)
-      .execute();
-    await db
-      .updateTable("assets")
-      .set({ listed_block: ancestor.number })
-      .where("listed_block", ">", ancestor.number)
-      .execute();
-    await finishMoves(db);
-    const undone = await unpostAfter(db, ancestor.number);
-    await dropSurpluses(db, idsOf(undone.filter(({ kind }) => kind === "surplus")));
-    const lost = await failDepositsAfter(db, ancestor.number);
-    await rewindTransactions(db, ancestor.number, headNumber);
-    await rewindSweeps(db, ancestor.number, lost, undone);
-    log.warn(
-      { ancestor: ancestor.number, depth: before.scanned_number - ancestor.number, deposits: lost.length },
-      "reorg",
-    );
-    for (const { id, address, asset, amount, hash } of lost.filter(({ status }) => status === "SUCCESS")) {
-      log.error(
-        { deposit: id, address, asset, amount, hash },
-        "a reorg deeper than CONFIRMATIONS took a credited deposit",
       );
     }
   }

@@ -6,7 +6,6 @@ import { checkOnChain } from "../../core/chain/pinning.js";
 import { lookAlike, shareBalance } from "../../core/chain/shared-balances.js";
 import { getBalance } from "../../core/chain/state.js";
 import { chunks, groupBy, mapLimited } from "../../core/collections.js";
-import type { Scanner, ScannerParts } from "../../core/follower/follower.js";
 import { readInstallation, readProgress } from "../../core/installation/state.js";
 import { type Address, min, NATIVE, sum } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
@@ -16,8 +15,9 @@ import { openSurplus, type SurplusReason } from "../credits/surpluses.js";
 import { doubtedSweep, lacksOf, totalOf } from "../ledger/inferred.js";
 import { type Holding, hasEntries, holdingKey, readBalancesAt } from "../ledger/journal.js";
 import { lessShortfall } from "../ledger/shortfall.js";
-import { readWatched, type Watched } from "./block-reader.js";
+import type { Watched } from "./block-reader.js";
 import { findOrigin, logsShowPayment, type Origin } from "./origins.js";
+import type { Scanner, ScannerParts } from "./scanner.js";
 
 /** Each search takes a dozen calls or so, and a token may hide or change all its balances at once. */
 const SEARCHES_PER_CHECK = 10;
@@ -56,8 +56,8 @@ export async function reconcile(
   addresses: readonly Address[],
   block: BlockId,
 ): Promise<void> {
-  const { db, node, settings } = scanner.parts;
-  const wallet = await readWatched(db, settings);
+  const { node } = scanner.parts;
+  const wallet = await scanner.readWatched();
   const onChain = await getBalances(node, addresses, [...wallet.listed], block);
   await new Reconciliation(scanner, sightings, wallet, block, onChain).run(addresses);
 }

@@ -2,10 +2,10 @@ import { firstBlockKept } from "../../core/chain/blocks.js";
 import { means, type NodeFault } from "../../core/chain/errors.js";
 import { keepFault } from "../../core/chain/node.js";
 import { findReceipt } from "../../core/chain/receipts.js";
-import type { Scanner } from "../../core/follower/follower.js";
 import type { Hex } from "../../core/primitives.js";
 import { updateRequest } from "../requests.js";
 import type { RequestRow } from "../tables.js";
+import type { Scanner } from "./scanner.js";
 
 const BLOCKS_PER_STEP = 100;
 /** So that any number of rescans leaves the scan its turn. */

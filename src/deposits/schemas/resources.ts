@@ -10,8 +10,9 @@ import {
   Reference,
   Time,
 } from "../../core/api/fields.js";
+import { KIND_NAMES } from "../addresses/kinds.js";
 
-export const AddressKind = OneOf(["key", "forwarder"]);
+export const Kind = OneOf(KIND_NAMES);
 export const DepositStatus = OneOf(
   ["PENDING", "SUCCESS", "FAILED"],
   "Credit it exactly while it is `SUCCESS`.",
@@ -51,7 +52,7 @@ export const DepositAddress = Type.Object(
   {
     address: AddressText,
     path: Type.String({ description: "The HD path of its key." }),
-    kind: AddressKind,
+    kind: Kind,
     ...LABELLED,
     balances: Type.Array(Type.Object(AMOUNT), { description: "Unconfirmed deposits are included." }),
     paymentUri: Type.String({ description: "EIP-681." }),

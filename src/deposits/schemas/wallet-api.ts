@@ -10,7 +10,6 @@ import {
 } from "../../core/api/fields.js";
 
 export const MAX_CONTEXT_BYTES = 512;
-export const MAX_MESSAGE_BYTES = 4096;
 
 const tags = ["Wallet API"];
 const consumes = ["application/json", "text/plain"];
@@ -102,13 +101,5 @@ export const WALLET_API = {
     description: "Ignores token minimums and `MAX_FEE_PERCENT`. A repeat gives the sweep under way.",
     body: ObjectOrText(Type.Object({ address: AddressInput })),
     response: { 200: Type.Object({ transaction: SweepHash }) },
-  },
-  sign: {
-    tags,
-    summary: "Sign bytes with the service's own signer (EIP-191)",
-    params: Type.Object({
-      message: Type.String({ description: `1 to ${MAX_MESSAGE_BYTES} bytes, in hex.` }),
-    }),
-    response: { 200: Content({ "text/plain": SignatureText }) },
   },
 };

@@ -1,9 +1,7 @@
 import { toFunctionSelector } from "viem";
 import { getBalances } from "../../core/chain/balances.js";
-import type { Header } from "../../core/chain/blocks.js";
-import { undefinedIfWithheld, WrongBlock } from "../../core/chain/errors.js";
+import { undefinedIfWithheld } from "../../core/chain/errors.js";
 import type { Node } from "../../core/chain/node.js";
-import { checkHonoursBlocks } from "../../core/chain/pinning.js";
 import { lookAlike, shareBalance } from "../../core/chain/shared-balances.js";
 import { callForNumber } from "../../core/chain/state.js";
 import type { Settings } from "../../core/config/settings.js";
@@ -16,25 +14,6 @@ import { type Address, NATIVE } from "../../core/primitives.js";
 
 /** Lido's and Aave's tokens, and Origin's, and many that copy them. */
 const REBASING_VIEWS = ["sharesOf(address)", "scaledBalanceOf(address)", "creditsBalanceOf(address)"];
-
-export const IGNORES_BLOCK_ADVICE =
-  "Its balances are not used unless they are of the block asked for, so payments that only a balance shows may be found late. Put another node in RPC_URL.";
-
-/** Says how the node ignores the block named, if it does. */
-export async function findIgnoredBlock(
-  node: Node,
-  head: Header,
-  holder: Address,
-): Promise<string | undefined> {
-  try {
-    await checkHonoursBlocks(node);
-    const parent = { number: head.number - 1, hash: head.parentHash };
-    if (head.number > 0) await getBalances(node, [holder], [NATIVE], parent);
-    return undefined;
-  } catch (error) {
-    return error instanceof WrongBlock ? error.message : undefinedIfWithheld(error);
-  }
-}
 
 /** Two tokens can be tried only through an account that holds them, and the pool is the likeliest. */
 export async function refuseSharedBalances(

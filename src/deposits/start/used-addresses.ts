@@ -7,43 +7,35 @@ import type { KeptAnswers } from "../../core/installation/kept-answers.js";
 import type { Keyring } from "../../core/keys/keyring.js";
 import { MAX_INDEX } from "../../core/keys/paths.js";
 import type { Address, Asset } from "../../core/primitives.js";
-import {
-  type SearchOrder,
-  type SearchParts,
-  type SearchResult,
-  searchFlushes,
-} from "../../experimental/flush-search.js";
-import { forwarderAddress } from "../../experimental/forwarder-address.js";
-import type { AddressRow } from "../tables.js";
+import type { Derived, Kinds } from "../addresses/kinds.js";
 import { nonEmptyAccounts } from "./empty-accounts.js";
 
 const INDEXES_CHECKED = 100;
 
-/** How many questions a search of the chain's whole past may ask before it gives up. */
-export const FULL_SEARCH = 1_000;
-
-export type Derived = Pick<AddressRow, "address" | "hd_index" | "kind" | "pool">;
+interface Derivation {
+  readonly keyring: Keyring;
+  readonly pools: readonly Address[];
+  readonly kinds: Kinds;
+}
 
 /** Every address that could have been handed out at an index: none where its key is a pool or the signer. */
 export function addressesAt(
-  { keyring, pools }: { keyring: Keyring; pools: readonly Address[] },
+  { keyring, pools, kinds }: Derivation,
   signer: Address | null,
   index: number,
 ): Derived[] {
   const key = keyring.addressAt(index);
   if (key === signer || pools.includes(key)) return [];
-  const all: Derived[] = [{ address: key, hd_index: index, kind: "key", pool: null }];
-  for (const pool of pools)
-    all.push({ address: forwarderAddress(pool, key), hd_index: index, kind: "forwarder", pool });
+  const all = kinds.flatMap(({ name: kind, addressOf, keyless }): Derived[] =>
+    keyless
+      ? pools.map((pool) => ({ address: addressOf(pool, key), hd_index: index, kind, pool }))
+      : [{ address: key, hd_index: index, kind, pool: null }],
+  );
   return all.filter(({ address }) => !pools.includes(address));
 }
 
 /** Every address of the next indexes, from `first` on. */
-export function nextAddresses(
-  wallet: { keyring: Keyring; pools: readonly Address[] },
-  signer: Address | null,
-  first: number,
-): Derived[] {
+export function nextAddresses(wallet: Derivation, signer: Address | null, first: number): Derived[] {
   const length = Math.min(INDEXES_CHECKED, MAX_INDEX + 1 - first);
   return Array.from({ length }, (_, offset) => addressesAt(wallet, signer, first + offset)).flat();
 }
@@ -68,27 +60,4 @@ export async function usedAddresses(
     kept.once(`nonce of ${address}`, () => getNonce(node, address, at)),
   );
   return candidates.filter(({ address }) => funded.has(address) || nonces[unfunded.indexOf(address)]);
-}
-
-/** The forwarders that have been flushed, which have neither. Where there are several, it may find only some. */
-export async function flushedAddresses(
-  parts: SearchParts,
-  candidates: readonly Derived[],
-  order: Omit<SearchOrder, "pool" | "forwarders">,
-): Promise<SearchResult & { readonly flushed: Derived[] }> {
-  const results: SearchResult[] = [];
-  for (const pool of new Set(candidates.flatMap((candidate) => candidate.pool ?? []))) {
-    const forwarders = candidates
-      .filter((candidate) => candidate.pool === pool)
-      .map(({ address }) => address);
-    results.push(await searchFlushes(parts, { ...order, pool, forwarders }));
-  }
-  const flushes = results.flatMap((result) => result.flushes);
-  const met = new Set(flushes.map(({ forwarder }) => forwarder));
-  return {
-    flushes,
-    flushed: candidates.filter(({ address }) => met.has(address)),
-    olderInDoubt: results.some((result) => result.olderInDoubt),
-    newerInDoubt: results.some((result) => result.newerInDoubt),
-  };
 }

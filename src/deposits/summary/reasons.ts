@@ -1,5 +1,5 @@
 import type { Db } from "../../core/store/schema.js";
-import { countByReason } from "../metrics.js";
+import { countByReason } from "../sweeps/queries.js";
 import { explainReason, PASSING_REASONS } from "../sweeps/reasons.js";
 
 /** The sweeps that have one reason. */

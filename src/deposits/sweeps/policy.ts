@@ -1,15 +1,15 @@
 import type { Usage } from "../../core/chain/gas.js";
 import { goingPrice, type Market } from "../../core/chain/prices.js";
-import type { Settings } from "../../core/config/settings.js";
 import { min } from "../../core/primitives.js";
 import type { FeeLimits } from "../../core/sender/pricing.js";
 import { priceLimit } from "../../core/sender/pricing.js";
+import type { DepositSettings } from "../settings.js";
 import type { WaitingReason } from "./reasons.js";
 import type { SweepRow } from "./tables.js";
 
 // What to move and what to pay for it, as pure functions.
 
-export interface Limits extends FeeLimits, Pick<Settings, "autoSweep" | "maxFeePercent"> {}
+export interface Limits extends FeeLimits, Pick<DepositSettings, "autoSweep" | "maxFeePercent"> {}
 
 /** Reverts in a row after which the gas tank pays for no more unless asked. */
 const MAX_TANK_PAID_FAILURES = 5;

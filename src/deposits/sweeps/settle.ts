@@ -35,7 +35,7 @@ function arrivalsIn(entries: readonly Entry[]): Arrival[] {
 
 /**
  * Brings sweeps in line with a block whose entries, deposits included, have been posted. The chain decides: whatever reached
- * the pool is a sweep, whether we sent it, had given it up, or a stranger flushed a forwarder.
+ * the pool is a sweep, whether we sent it, had given it up, or a stranger flushed it.
  */
 export async function settleSweeps(
   db: Db,

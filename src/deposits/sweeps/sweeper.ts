@@ -1,7 +1,6 @@
 import { parseUnits } from "viem";
 import type { Header } from "../../core/chain/blocks.js";
 import { groupBy } from "../../core/collections.js";
-import type { Settings } from "../../core/config/settings.js";
 import { readAssets } from "../../core/installation/assets.js";
 import { readInstallation } from "../../core/installation/state.js";
 import type { Keyring, Signer } from "../../core/keys/keyring.js";
@@ -15,13 +14,14 @@ import { runTasks } from "../../core/sender/tasks.js";
 import { type OpenTransaction, openTransactions } from "../../core/sender/transactions.js";
 import type { Change } from "../../core/store/store.js";
 import { applyChanges } from "../../core/store/store.js";
-import { startFlushes } from "../../experimental/flushes.js";
+import type { Kinds } from "../addresses/kinds.js";
+import { kindNamed } from "../addresses/kinds.js";
 import { idsOf } from "../credits/lifecycle.js";
+import type { DepositSettings } from "../settings.js";
 import { endEmptySweep } from "./empty.js";
 import { readFunds } from "./funds.js";
 import { reportFunding } from "./gas-tank.js";
 import { dueJobs, type Job, pendingJobs } from "./jobs.js";
-import { startKeySweeps } from "./key-sweeps.js";
 import { heldBack } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import { decideOverdue } from "./reprice.js";
@@ -31,7 +31,8 @@ import { behindTank, showStalls } from "./stalls.js";
 
 export interface SweeperParts extends SenderParts {
   readonly keyring: Keyring;
-  readonly settings: Settings;
+  readonly settings: DepositSettings;
+  readonly kinds: Kinds;
 }
 
 const SWEEPS_PER_ROUND = 200;
@@ -128,8 +129,10 @@ export class Sweeper {
       else ready.push(job);
     }
 
-    const tasks = [...groupBy(ready, (job) => job.pool ?? job.address).values()].map((group) =>
-      deciding(round, group, (out) => (group[0].pool ? startFlushes : startKeySweeps)(round, group, out)),
+    const tasks = [...groupBy(ready, (job) => job.kind + (job.pool ?? job.address)).values()].map((group) =>
+      deciding(round, group, (out) =>
+        kindNamed(this.parts.kinds, group[0].kind).startSweeps(round, group, out),
+      ),
     );
     const isAnswered = await runTasks(round.log, tasks, changes);
     await this.#commit(round, changes);

@@ -1,12 +1,14 @@
 import { readAddress } from "../../core/eip55.js";
 import { ACCOUNT_PATH, MAX_INDEX } from "../../core/keys/paths.js";
-import type { Address, AddressKind } from "../../core/primitives.js";
+import type { Address } from "../../core/primitives.js";
+import type { KindName } from "../addresses/kinds.js";
+import { KIND_NAMES } from "../addresses/kinds.js";
 import type { Cells } from "./rows.js";
 
 /** What a row says: that this address lies at this index. */
 export interface Claim {
   readonly address: Address;
-  readonly kind: AddressKind | undefined;
+  readonly kind: KindName | undefined;
   readonly pool: Address | undefined;
 }
 
@@ -53,10 +55,9 @@ function addressIn(cell: string, column: string): Address | Fault {
 export function claimOf(cells: Cells): Claim | Fault {
   const address = addressIn(cells.address ?? "", "address");
   if (isFault(address)) return address;
-  const kind = cells.kind?.toLowerCase() || undefined;
-  if (kind !== undefined && kind !== "key" && kind !== "forwarder") {
-    return { fault: "its kind is neither key nor forwarder" };
-  }
+  const stated = cells.kind?.toLowerCase() || undefined;
+  const kind = KIND_NAMES.find((name) => name === stated);
+  if (kind !== stated) return { fault: `its kind is neither ${KIND_NAMES.join(" nor ")}` };
   const pool = NULL.test(cells.pool ?? "") ? undefined : addressIn(cells.pool ?? "", "pool");
   return isFault(pool) ? pool : { address, kind, pool };
 }

@@ -2,7 +2,7 @@ import { checksummed } from "../../core/eip55.js";
 import type { Keyring } from "../../core/keys/keyring.js";
 import { depositPath } from "../../core/keys/paths.js";
 import type { Address } from "../../core/primitives.js";
-import { forwarderAddress } from "../../experimental/forwarder-address.js";
+import type { AddressKind } from "../addresses/kinds.js";
 import { type Claim, claimOf, indexOf, isFault } from "./claim.js";
 import { type IndexRange, IndexSet } from "./index-set.js";
 import type { FileRow } from "./rows.js";
@@ -38,9 +38,11 @@ export class Verifier {
   /** Only `pools` are trusted. A pool that the file names proves nothing: a thief would name their own. */
   constructor(
     private readonly keyring: Keyring,
-    pools: readonly Address[],
+    private readonly keyless?: { readonly pools: readonly Address[]; readonly kind: AddressKind },
   ) {
-    this.#verified = new Map((["key", ...pools] as const).map((series) => [series, new IndexSet()]));
+    this.#verified = new Map(
+      (["key", ...(keyless?.pools ?? [])] as const).map((series) => [series, new IndexSet()]),
+    );
   }
 
   check(fileRow: FileRow): Problem | undefined {
@@ -97,7 +99,8 @@ export class Verifier {
     const expected: Address[] = [];
     for (const [series, verified] of this.#verified) {
       if (!couldBe(claim, series)) continue;
-      const address = series === "key" ? keyAddress : forwarderAddress(series, keyAddress);
+      const address =
+        series === "key" || !this.keyless ? keyAddress : this.keyless.kind.addressOf(series, keyAddress);
       if (address === claim.address) {
         if (verified.add(index)) return undefined;
         return { code: "duplicate", message: `${describe(claim, index)} is a duplicate of an earlier row` };
@@ -123,7 +126,7 @@ export class Verifier {
 }
 
 function couldBe({ kind, pool }: Claim, series: Series): boolean {
-  return series === "key" ? kind !== "forwarder" : kind !== "key" && (pool ?? series) === series;
+  return series === "key" ? (kind ?? "key") === "key" : kind !== "key" && (pool ?? series) === series;
 }
 
 function describe({ address }: Claim, index: number): string {

@@ -7,12 +7,13 @@ import { createApiKey, listApiKeys, revokeApiKey, rotateApiKey } from "../../cor
 import { MAX_KEY_NAME_LENGTH } from "../../core/auth/key-terms.js";
 import { issueToken } from "../../core/auth/tokens.js";
 import { Refusal } from "../../core/errors.js";
+import type { AppParts } from "../parts.js";
 import { AllowedIps, ApiKey, IssuedApiKey, Scopes, Token } from "../schemas/api-keys.js";
 
 const tags = ["Access"];
 const config = { access: "admin" } as const;
 
-export const apiKeyRoutes: Routes = async (app, { store, settings: { authSecret } }) => {
+export const apiKeyRoutes: Routes<AppParts> = async (app, { store, settings: { authSecret } }) => {
   app.get(
     "/v1/api-keys",
     {

@@ -3,6 +3,7 @@ import { Type } from "typebox";
 import { Content } from "../../core/api/fields.js";
 import type { Routes } from "../../core/api/routes.js";
 import { Refusal } from "../../core/errors.js";
+import type { AppParts } from "../parts.js";
 
 /** By way of the package's root, so that the source and the build both find it. */
 const BUNDLE = new URL("../../../dist/console/", import.meta.url);
@@ -61,7 +62,7 @@ const FILES = [
   { name: "icon.svg", type: "image/svg+xml", read: () => ICON },
 ];
 
-export const consoleRoutes: Routes = async (app) => {
+export const consoleRoutes: Routes<AppParts> = async (app) => {
   const config = { access: "open" } as const;
 
   app.get(

@@ -2,10 +2,11 @@ import { Type } from "typebox";
 import { Content } from "../../core/api/fields.js";
 import type { Routes } from "../../core/api/routes.js";
 import { type ApiDocument, DOCS_POLICY, renderDocs } from "../docs-page.js";
+import type { AppParts } from "../parts.js";
 
 const tags = ["Service"];
 
-export const docsRoutes: Routes = async (app) => {
+export const docsRoutes: Routes<AppParts> = async (app) => {
   app.get(
     "/openapi.json",
     {

@@ -2,16 +2,15 @@ import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, PAGING } from "../../core/api/fields.js";
 import { parsePaging } from "../../core/api/inputs.js";
-import { type Routes, WALLET } from "../../core/api/routes.js";
-import { Event, EventName, Id, Resent, TimelineEvent } from "../../core/api/webhook-schemas.js";
+import type { Routes } from "../../core/api/routes.js";
+import { Event, EventName, Id, Resent } from "../../core/api/webhook-schemas.js";
 import { findEvent, followEvents } from "../../core/events/event-log.js";
 import { resendEvent } from "../../core/webhooks/resend.js";
-import { readTimeline } from "../../core/webhooks/view.js";
-import { findDeposit } from "../../deposits/credits/view.js";
+import type { AppParts } from "../parts.js";
 
 const tags = ["Events"];
 
-export const eventRoutes: Routes = async (app, { store }) => {
+export const eventRoutes: Routes<AppParts> = async (app, { store }) => {
   app.get(
     "/v1/events",
     {
@@ -46,24 +45,6 @@ export const eventRoutes: Routes = async (app, { store }) => {
       const event = found(await findEvent(store.db, id), "event");
       const webhookIds = await store.write((db) => resendEvent(db, event, query.webhookId));
       return success("Event queued", { eventId: id, webhookIds }, reply.code(202));
-    },
-  );
-
-  app.get(
-    `${WALLET}/deposits/:id/events`,
-    {
-      config: { access: "read" },
-      schema: {
-        tags,
-        summary: "List a deposit's events, each with its webhook deliveries",
-        params: ById,
-        querystring: Exactly(PAGING),
-        response: { 200: PageOf(TimelineEvent) },
-      },
-    },
-    async ({ params, query }) => {
-      const { id } = found(await findDeposit(store.db, params.id), "deposit");
-      return page("Events", await store.snapshot((db) => readTimeline(db, id, parsePaging(query))));
     },
   );
 };

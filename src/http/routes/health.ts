@@ -1,11 +1,12 @@
 import { Type } from "typebox";
 import { Failure } from "../../core/api/envelope.js";
 import type { Routes } from "../../core/api/routes.js";
+import type { AppParts } from "../parts.js";
 
 const tags = ["Service"];
 const READINESS = { ready: Type.Boolean(), reasons: Type.Array(Type.String()) };
 
-export const healthRoutes: Routes = async (app, { readiness, issuer }) => {
+export const healthRoutes: Routes<AppParts> = async (app, { notReadyReasons }) => {
   app.get(
     "/healthz",
     {
@@ -30,7 +31,7 @@ export const healthRoutes: Routes = async (app, { readiness, issuer }) => {
       },
     },
     async (_request, reply) => {
-      const reasons = await readiness.reasons(issuer.cleared);
+      const reasons = await notReadyReasons();
       if (reasons.length === 0) return { ready: true, reasons };
       reply.code(503);
       return {

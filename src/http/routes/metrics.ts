@@ -1,8 +1,9 @@
 import { Type } from "typebox";
 import { Content } from "../../core/api/fields.js";
 import type { Routes } from "../../core/api/routes.js";
+import type { AppParts } from "../parts.js";
 
-export const metricsRoutes: Routes = async (app, { metrics }) => {
+export const metricsRoutes: Routes<AppParts> = async (app, { metrics, features }) => {
   app.get(
     "/metrics",
     {
@@ -14,7 +15,7 @@ export const metricsRoutes: Routes = async (app, { metrics }) => {
       },
     },
     async (_request, reply) => {
-      const text = await metrics.scrape();
+      const text = await metrics.scrape(features);
       reply.type(metrics.contentType);
       return text;
     },

@@ -13,11 +13,12 @@ import {
 } from "../../core/api/webhook-schemas.js";
 import { addEndpoint, deleteEndpoint, findEndpoint } from "../../core/webhooks/endpoints.js";
 import { listDeliveries, listEndpoints, viewEndpoint } from "../../core/webhooks/view.js";
+import type { AppParts } from "../parts.js";
 
 const tags = ["Webhooks"];
 const config = { access: "admin" } as const;
 
-export const webhookRoutes: Routes = async (app, { store, settings }) => {
+export const webhookRoutes: Routes<AppParts> = async (app, { store, settings }) => {
   app.get(
     "/v1/webhooks",
     {

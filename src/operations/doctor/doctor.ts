@@ -1,21 +1,21 @@
 import type { Logger } from "pino";
+import type { Environment } from "../../core/environment.js";
+import { modulesAmong } from "../../core/environment.js";
+import type { Feature } from "../../core/feature.js";
+import { readCursor } from "../../core/follower/cursors.js";
 import { checkIdentity, type Identity } from "../../core/installation/identity.js";
-import { KeptAnswers } from "../../core/installation/kept-answers.js";
 import { readInstallation, readProgress } from "../../core/installation/state.js";
 import { activeCurve } from "../../core/keys/curve.js";
 import { locationOf } from "../../core/store/location.js";
+import { MIGRATIONS } from "../../core/store/migrate.js";
 import { findReadOnly } from "../../core/store/read-only.js";
 import type { Db } from "../../core/store/schema.js";
 import { openStore } from "../../core/store/store.js";
 import { DatabaseUnavailable } from "../../core/store/unavailable.js";
+import type { Reached } from "../../core/verdicts.js";
 import { attempt, fail, ok, refusalsOf, type Verdict, warn } from "../../core/verdicts.js";
-import { checkBalances } from "../../deposits/doctor/balances.js";
-import { checkChain } from "../../deposits/doctor/chains.js";
-import { checkMoney } from "../../deposits/doctor/money.js";
-import { checkNextAddresses } from "../../deposits/start/next-addresses.js";
-import { USED_HOLD } from "../../deposits/start/used-hold.js";
 import { FAR_BEHIND_BLOCKS } from "../../worker/readiness.js";
-import { checkNodes, type Reached } from "./nodes.js";
+import { checkNodes } from "./nodes.js";
 
 export interface DoctorReport {
   /** No check failed. Warnings do not count. */
@@ -38,7 +38,7 @@ function checkKeys({ keyring }: Identity): Verdict[] {
 
 async function checkBooks(db: Db, best: Reached | undefined): Promise<Verdict> {
   const { hold, next_index } = await readInstallation(db);
-  if (hold === USED_HOLD) {
+  if (hold === "used") {
     return fail(
       "database",
       "a start found a used address that it does not know, so it hands out nothing",
@@ -67,8 +67,24 @@ async function checkBooks(db: Db, best: Reached | undefined): Promise<Verdict> {
   return ok("database", detail);
 }
 
-async function examine(identity: Identity, log: Logger, db: Db, isInstalled: boolean): Promise<Verdict[]> {
-  const { settings } = identity;
+async function checkModules(db: Db, modules: readonly Feature[]): Promise<Verdict[]> {
+  const { scanned_number } = await readProgress(db);
+  const verdicts: Verdict[] = [];
+  for (const { name } of modules) {
+    const lag = scanned_number - ((await readCursor(db, name))?.number ?? scanned_number);
+    const advice =
+      "Let a worker catch up. If it does not, its log has the cause: the node may have dropped those blocks.";
+    verdicts.push(
+      lag > FAR_BEHIND_BLOCKS
+        ? warn(`module ${name}`, `${lag} blocks behind the scan, so it sends nothing`, advice)
+        : ok(`module ${name}`, "on"),
+    );
+  }
+  return verdicts;
+}
+
+async function examine(identity: Environment, log: Logger, db: Db, isInstalled: boolean): Promise<Verdict[]> {
+  const { settings, features } = identity;
   const recorded = isInstalled ? await readInstallation(db) : undefined;
   const { verdicts: nodes, best } = await checkNodes(settings, log, recorded?.chain_id);
   const verdicts = [
@@ -81,30 +97,19 @@ async function examine(identity: Identity, log: Logger, db: Db, isInstalled: boo
   ];
   if (!best) return verdicts;
 
-  const checks = await Promise.all([
-    checkChain(best.chainId, settings),
-    checkBalances(db, best, settings),
-    checkMoney(db, best, identity, recorded),
-    attempt("next addresses", async () => {
-      const parts = { ...identity, db, node: best.node, kept: new KeptAnswers() };
-      const doubt = await checkNextAddresses(parts, best.head);
-      return doubt
-        ? warn(
-            "next addresses",
-            doubt,
-            "Run `deposit-proxy audit` with an archive node, which searches further.",
-          )
-        : ok("next addresses", "unused");
-    }),
-  ]);
-  return [...verdicts, ...checks.flat()];
+  const checks = await Promise.all(
+    features.map(({ feature, ...own }) => feature.doctor?.({ ...own, db, best, recorded }) ?? []),
+  );
+  const lags = recorded ? await checkModules(db, modulesAmong(features)) : [];
+  return [...verdicts, ...checks.flat(), ...lags];
 }
 
 /** Changes nothing, and works before the first start too. */
-export async function doctor(identity: Identity, log: Logger): Promise<DoctorReport> {
+export async function doctor(identity: Environment, log: Logger): Promise<DoctorReport> {
   const checks = checkKeys(identity);
   const url = identity.settings.databaseUrl.reveal();
-  const found = await findReadOnly(url).catch((error: unknown) => {
+  const modules = modulesAmong(identity.features);
+  const found = await findReadOnly(url, MIGRATIONS, modules).catch((error: unknown) => {
     if (error instanceof DatabaseUnavailable)
       checks.push(fail("database", error.message, "Check DATABASE_URL, and that the server is running."));
     else checks.push(...refusalsOf("database", error));
@@ -113,7 +118,7 @@ export async function doctor(identity: Identity, log: Logger): Promise<DoctorRep
     ok("database location", `${locationOf(url)}${found ? "" : ", where no installation was found"}`),
   );
   // An empty one stands in, for the checks that a first start makes.
-  const store = found ?? (await openStore(":memory:"));
+  const store = found ?? (await openStore(":memory:", { modules }));
   checks.push(...(await examine(identity, log, store.db, found !== undefined).finally(() => store.close())));
   return { ok: checks.every(({ status }) => status !== "fail"), checks };
 }

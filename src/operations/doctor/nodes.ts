@@ -1,21 +1,14 @@
 import type { Logger } from "pino";
 import { asList, toQuantity } from "../../core/chain/answers.js";
-import { getHeader, type Header } from "../../core/chain/blocks.js";
+import { getHeader } from "../../core/chain/blocks.js";
 import { connect } from "../../core/chain/connect.js";
 import { NodeFault } from "../../core/chain/errors.js";
+import { findIgnoredBlock, IGNORES_BLOCK_ADVICE } from "../../core/chain/ignored-blocks.js";
 import { keepFault, type Node } from "../../core/chain/node.js";
 import { getCoinBalance } from "../../core/chain/state.js";
 import type { Settings } from "../../core/config/settings.js";
-import { causeOf, fail, ok, type Verdict, warn } from "../../core/verdicts.js";
-import { checkHonoursBlock } from "../../deposits/doctor/balances.js";
-
-/** A node that answers, and is on the right chain. */
-export interface Reached {
-  readonly name: string;
-  readonly node: Node;
-  readonly chainId: number;
-  readonly head: Header;
-}
+import type { Reached } from "../../core/verdicts.js";
+import { attempt, causeOf, fail, ok, type Verdict, warn } from "../../core/verdicts.js";
 
 const TOLERATED_LAG_BLOCKS = 5;
 /** How far ahead of the clock a block may be dated. Beyond it, HMACs of clients with a right clock fail. */
@@ -71,6 +64,14 @@ async function checkTraces({ name, node, head }: Reached): Promise<Verdict> {
     "none, so coin that a contract sends is found later, by a balance check, and has no hash",
     "Use a node that offers debug_traceBlockByHash (geth: --http.api eth,debug) or trace_block.",
   );
+}
+
+function checkHonoursBlock({ name, node, head }: Reached, { pool }: Settings): Promise<Verdict[]> {
+  const check = `${name} state`;
+  return attempt(check, async () => {
+    const ignored = await findIgnoredBlock(node, head, pool);
+    return ignored ? fail(check, ignored, IGNORES_BLOCK_ADVICE) : ok(check, "answers about the block named");
+  });
 }
 
 async function checkHistory({ name, node, head }: Reached, settings: Settings): Promise<Verdict> {

@@ -33,11 +33,14 @@ async function read({ block, receipts, singles = receipts ?? [], call }: Json) {
   node.expectChain(1);
   const token = `0x${"70".repeat(20)}` as const;
   const watched = {
-    ...{ chainId: 1, gasTank: null, pools: new Set([]), factories: new Set([]), minDeposits: new Map() },
+    ...{ chainId: 1, gasTank: null, pools: new Set([]), contracts: new Set([]), minDeposits: new Map() },
     ...{ listed: new Set([token]), tokens: new Set([token]) },
   };
   const { db } = await temporaryStore("sqlite");
-  return new BlockReader({ db, node, log, settings: { traces: true } }).read(watched, Number(block.number));
+  return new BlockReader({ db, node, log, kinds: [], settings: { traces: true } }).read(
+    watched,
+    Number(block.number),
+  );
 }
 
 describe.skipIf(!folder)("real blocks whose receipts or traces do not match them", () => {

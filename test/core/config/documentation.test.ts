@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect, it } from "vitest";
-import { loadEnvironment } from "../../../src/core/environment.js";
+import { loadEnvironment } from "../../../src/environment.js";
 import { folderWith, required, variablesRead } from "../../support/settings.js";
 
 const read = (path: string) => readFileSync(new URL(`../../../${path}`, import.meta.url), "utf8");

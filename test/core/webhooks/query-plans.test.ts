@@ -1,6 +1,7 @@
 import { CompiledQuery, sql } from "kysely";
 import { describe, expect, test } from "vitest";
 import { findEvent, followEvents } from "../../../src/core/events/event-log.js";
+import { countWebhooks } from "../../../src/core/metrics.js";
 import type { Db } from "../../../src/core/store/schema.js";
 import { setOperatorEndpoint } from "../../../src/core/webhooks/endpoints.js";
 import { queueEarly, queueNewEvents } from "../../../src/core/webhooks/intake.js";
@@ -8,7 +9,8 @@ import { recordAttempts } from "../../../src/core/webhooks/queue.js";
 import { resendEvent } from "../../../src/core/webhooks/resend.js";
 import { dueEvents } from "../../../src/core/webhooks/turns.js";
 import { listDeliveries, listEndpoints, readTimeline } from "../../../src/core/webhooks/view.js";
-import { countByStatus, countWebhooks, oldestSweep } from "../../../src/deposits/metrics.js";
+import { countByStatus } from "../../../src/deposits/metrics.js";
+import { oldestSweep } from "../../../src/deposits/sweeps/queries.js";
 import { postgresUrl } from "../../support/database.js";
 import { emit, installedStore } from "./harness.js";
 

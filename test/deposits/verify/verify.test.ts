@@ -11,6 +11,7 @@ import { readRows } from "../../../src/deposits/verify/read-file.js";
 import { JSON_DOCUMENT, report } from "../../../src/deposits/verify/report.js";
 import { Verifier } from "../../../src/deposits/verify/verifier.js";
 import { forwarderAddress } from "../../../src/experimental/forwarder-address.js";
+import { forwarders } from "../../../src/experimental/forwarders.js";
 import { folderWith } from "../../support/settings.js";
 import { depositAt, earlierPool, pool, savedForms, xpub } from "../../support/wallet.js";
 
@@ -20,7 +21,7 @@ const fileOf = (content: string | Buffer) => join(folderWith({ file: content }),
 
 async function verifyFile(path: string, pools: string[] = []) {
   let text = "";
-  const verifier = new Verifier(keyring, pools.map(lower));
+  const verifier = new Verifier(keyring, { pools: pools.map(lower), kind: forwarders });
   for await (const piece of report(
     readRows(path, () => {}),
     verifier,

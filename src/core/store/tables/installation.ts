@@ -69,7 +69,17 @@ export interface BlockRow {
   hash: Hex;
 }
 
+/** The last block that a module has booked. */
+export interface ModuleCursorRow {
+  module: string;
+  number: number;
+  /** A reorg has taken later blocks, which the module has yet to undo. */
+  reorged: Flag;
+}
+
 export interface InstallationTables {
+  module_cursors: ModuleCursorRow;
+  module_migrations: { module: string; version: number };
   installation: InstallationRow;
   pools: PoolRow;
   progress: ProgressRow;

@@ -1,30 +1,17 @@
 import { Type } from "typebox";
-import { Envelope, PageOf, page, success } from "../../core/api/envelope.js";
-import { Exactly, PAGING } from "../../core/api/fields.js";
+import { Envelope, success } from "../../core/api/envelope.js";
+import { Exactly } from "../../core/api/fields.js";
 import { type Routes, WALLET } from "../../core/api/routes.js";
 import { Wallet } from "../schemas/resources.js";
 import { Interval, Summary } from "../schemas/summary.js";
+import type { DepositParts } from "../service.js";
 import { readSummary } from "../summary/summary.js";
 import { readWallet } from "../summary/wallet.js";
 
 const tags = ["Wallet"];
 const config = { access: "read" } as const;
 
-export const walletRoutes: Routes = async (app, { store, readiness, issuer }) => {
-  app.get(
-    "/v1/wallets",
-    {
-      config,
-      schema: {
-        tags,
-        summary: "List wallets: there is one",
-        querystring: Exactly(PAGING),
-        response: { 200: PageOf(Wallet) },
-      },
-    },
-    async () => page("Wallets", { items: [await readWallet(store.db)], next: null }),
-  );
-
+export const walletRoutes: Routes<DepositParts> = async (app, { store, notReadyReasons }) => {
   app.get(
     WALLET,
     { config, schema: { tags, summary: "Get the wallet", response: { 200: Envelope(Wallet) } } },
@@ -44,7 +31,7 @@ export const walletRoutes: Routes = async (app, { store, readiness, issuer }) =>
     },
     async ({ query: { interval = "day" } }) => {
       const summary = await store.snapshot((db) => readSummary(db, interval));
-      const reasons = await readiness.reasons(issuer.cleared);
+      const reasons = await notReadyReasons();
       return success("Summary", { ready: reasons.length === 0, reasons, ...summary });
     },
   );

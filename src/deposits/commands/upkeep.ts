@@ -1,0 +1,91 @@
+import type { Command } from "commander";
+import { argument, repeatable } from "../../core/commands/arguments.js";
+import type { Output } from "../../core/commands/print.js";
+import { addReportCommand, printReport } from "../../core/commands/print.js";
+import { withStages } from "../../core/commands/progress.js";
+import { address, wholeNumber } from "../../core/config/values.js";
+import { MAX_INDEX } from "../../core/keys/paths.js";
+import type { Address } from "../../core/primitives.js";
+import type { DepositCommands } from "../feature.js";
+import type { RecoveryOptions } from "../recover/parts.js";
+
+async function runRecover(
+  { loadConfiguration, loadKinds }: DepositCommands,
+  { pool, json, ...options }: RecoveryOptions & Output & { pool?: Address[] },
+): Promise<void> {
+  const { settings, keyring } = await loadConfiguration();
+  const { connect } = await import("../../core/chain/connect.js");
+  const { recover } = await import("../recover/recover.js");
+  const { recoveryLines } = await import("../recover/report.js");
+  const { openForCommand } = await import("../../core/commands/open-database.js");
+  const { pino } = await import("pino");
+  const log = pino({ enabled: false });
+  const store = await openForCommand(settings.databaseUrl, { mayCreate: true });
+  const parts = { settings, keyring, store, log, kinds: await loadKinds(), node: connect(settings, { log }) };
+  const report = await withStages((onProgress) =>
+    recover(parts, { ...options, pools: pool }, onProgress),
+  ).finally(() => store.close());
+  printReport(report, recoveryLines, json);
+  if (!report.ok) process.exitCode = 1;
+}
+
+async function runSetPool(
+  { loadConfiguration }: DepositCommands,
+  pool: Address,
+  { json }: Output,
+): Promise<void> {
+  const environment = await loadConfiguration();
+  const { setPool } = await import("../set-pool.js");
+  const { withReadOnly } = await import("../../core/store/read-only.js");
+  const { openStore } = await import("../../core/store/store.js");
+  const url = environment.settings.databaseUrl.reveal();
+  // Opening it for writing would make a database that is missing.
+  const store = await withReadOnly(url, () => openStore(url));
+  const change = await setPool(store.write, environment, pool).finally(() => store.close());
+  const lines = [
+    `The pool is now ${change.pool}. Set POOL_ADDRESS to it, and restart every process: until then none sweeps.`,
+    `Forwarders that were handed out go on paying ${change.previous}. Note that address down: \`recover\` needs it.`,
+  ];
+  printReport(
+    change,
+    () => (change.pool === change.previous ? [`The pool is ${change.pool} already.`] : lines),
+    json,
+  );
+}
+
+export function addUpkeepCommands(program: Command, context: DepositCommands): void {
+  const blockNumber = wholeNumber(0, Number.MAX_SAFE_INTEGER);
+  addReportCommand(
+    program,
+    "recover",
+    "rebuild a lost database from the key and the chain, or bring a backup up to date",
+    "deposit-proxy recover --from-block 19000000 --count 50000 --notify-from-block 19480000",
+  )
+    .requiredOption(
+      "--from-block <block>",
+      "a block before the first deposit that the database lacks",
+      argument("--from-block", blockNumber),
+    )
+    .requiredOption(
+      "--count <number>",
+      "more than the highest index ever handed out",
+      argument("--count", wholeNumber(1, MAX_INDEX + 1)),
+    )
+    .option("--pool <address>", "an earlier pool; may be repeated", repeatable(argument("--pool", address)))
+    .option(
+      "--notify-from-block <block>",
+      "write events for what happened from this block on",
+      argument("--notify-from-block", blockNumber),
+    )
+    .option("--accept-gaps", "finish although the chain shows more than was rebuilt")
+    .action((options) => runRecover(context, options));
+
+  addReportCommand(
+    program,
+    "set-pool",
+    "change the pool; refused while sweeps are pending",
+    "deposit-proxy set-pool 0x…",
+  )
+    .argument("<address>", "the new pool", argument("The pool", address))
+    .action((pool, options) => runSetPool(context, pool, options));
+}

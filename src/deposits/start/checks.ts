@@ -1,0 +1,53 @@
+import { findIgnoredBlock, IGNORES_BLOCK_ADVICE } from "../../core/chain/ignored-blocks.js";
+import { checksummed } from "../../core/eip55.js";
+import type { Refusal } from "../../core/errors.js";
+import type { ServiceParts, StartCheckParts } from "../../core/feature.js";
+import { tokensAmong } from "../../core/installation/assets.js";
+import type { Change } from "../../core/store/store.js";
+import type { Clearance } from "../addresses/issuer.js";
+import type { KindName, Kinds } from "../addresses/kinds.js";
+import type { OwnSettings } from "../settings.js";
+import { REBASING_ADVICE, refuseSharedBalances, seemsToRebase } from "./assumptions.js";
+import { AddressesUsed, checkNextAddresses } from "./next-addresses.js";
+import { holdForUsedAddresses, liftUsedHold, USED_HOLD } from "./used-hold.js";
+
+type Parts = ServiceParts<OwnSettings> & StartCheckParts & { readonly kinds: Kinds };
+
+/** First, since it also finds out how this node wants blocks named. */
+async function checkAssumptions({ node, settings, log, head, newTokens }: Parts): Promise<void> {
+  const ignored = await findIgnoredBlock(node, head, settings.pool);
+  if (ignored) log.error(`RPC_URL: ${ignored}. ${IGNORES_BLOCK_ADVICE}`);
+  await refuseSharedBalances(node, settings);
+  for (const token of tokensAmong(newTokens.map(({ asset }) => asset))) {
+    if (await seemsToRebase(node, token))
+      log.warn(`TOKENS: ${checksummed(token)} seems to rebase. ${REBASING_ADVICE}`);
+  }
+}
+
+async function refuseUsedAddresses(parts: Parts): Promise<void> {
+  const { store, log, head } = parts;
+  try {
+    const doubt = await checkNextAddresses({ ...parts, db: store.db }, head);
+    if (doubt) log.warn(doubt);
+  } catch (error) {
+    if (error instanceof AddressesUsed) await store.write((db) => holdForUsedAddresses(db, parts));
+    throw error;
+  }
+}
+
+/** Says what may be handed out, and what is to be stored if the start goes ahead. */
+export async function checkAtStart(
+  parts: Parts,
+): Promise<{ clearance: Clearance; change: Change | undefined }> {
+  const { node, head, recorded, kept, settings, kinds } = parts;
+  await kept.once("assumptions", () => checkAssumptions(parts));
+  const wasRefused = recorded?.hold === USED_HOLD;
+  // Under any other hold a database hands out nothing until `recover` has run, and `/readyz` says why.
+  if (!recorded?.hold || wasRefused) await refuseUsedAddresses(parts);
+  const refusals = new Map<KindName, Refusal>();
+  for (const kind of kinds) {
+    const refusal = await kind.keyless?.checkAtStart(node, head, kind.name === settings.addressKind);
+    if (refusal) refusals.set(kind.name, refusal);
+  }
+  return { clearance: { refusals }, change: wasRefused ? (db) => liftUsedHold(db, settings) : undefined };
+}

@@ -1,0 +1,105 @@
+import type { Header } from "../core/chain/blocks.js";
+import { NodeFault } from "../core/chain/errors.js";
+import { getCoinBalance } from "../core/chain/state.js";
+import type { Work } from "../core/feature.js";
+import { readInstallation, updateProgress } from "../core/installation/state.js";
+import { nextSeq } from "../core/store/rows.js";
+import { openRequests, updateRequest } from "./requests.js";
+import { BalanceChecks } from "./scan/balance-checks.js";
+import { Rescanner } from "./scan/rescanner.js";
+import { Scanner } from "./scan/scanner.js";
+import { forceSweeps, wakeSweeps } from "./sweeps/lifecycle.js";
+import type { SweeperParts } from "./sweeps/sweeper.js";
+import { Sweeper } from "./sweeps/sweeper.js";
+import type { RequestRow } from "./tables.js";
+
+const FOLLOW_UP_PAGES_PER_STEP = 10;
+const TANK_READ_INTERVAL_BLOCKS = 16;
+
+/** The main job's share of the worker's step: balances, sweeps and requests. */
+export class DepositWork implements Work {
+  readonly subscriber: Scanner;
+  readonly #checks: BalanceChecks;
+  readonly #rescanner: Rescanner;
+  readonly #sweeper: Sweeper;
+  #requests: readonly RequestRow[] = [];
+  #woken = false;
+  #tankDueAt = 0;
+
+  constructor(
+    private readonly parts: SweeperParts,
+    private readonly stop: AbortSignal,
+  ) {
+    this.subscriber = new Scanner(parts, ({ touchesTank }) => {
+      if (touchesTank) this.#tankDueAt = 0;
+    });
+    this.#checks = new BalanceChecks(this.subscriber);
+    this.#rescanner = new Rescanner(this.subscriber);
+    this.#sweeper = new Sweeper(parts);
+  }
+
+  countRequests(): Promise<number> {
+    return nextSeq(this.parts.db, "requests");
+  }
+
+  async beforeScan(): Promise<void> {
+    const { db, write } = this.parts;
+    // The settings that sweeps were waiting on may have changed since the last worker ran.
+    if (!this.#woken) await write((books) => wakeSweeps(books));
+    this.#woken = true;
+    // Before the head, so that each request is answered from a chain at least as new as itself.
+    this.#requests = await openRequests(db);
+  }
+
+  async step(head: Header | undefined): Promise<boolean> {
+    const { write } = this.parts;
+    let more = await this.subscriber.followUp(FOLLOW_UP_PAGES_PER_STEP);
+    if (!head || this.stop.aborted) return more;
+
+    await this.#attempt("balance check", () => this.#checks.verifyDeposits());
+    await this.#attempt("balance check", () => this.#checks.checkInTurn());
+    const ofKind = (wanted: RequestRow["kind"]): RequestRow[] =>
+      this.#requests.filter(({ kind }) => kind === wanted);
+    for (const { address } of ofKind("collect")) await write((books) => forceSweeps(books, address));
+    more = (await this.#sweeper.run(head)) || more;
+    for (const { seq } of ofKind("collect"))
+      await write((books) => updateRequest(books, seq, { done_at: Date.now() }));
+    for (const request of ofKind("check")) {
+      if (this.stop.aborted) return false;
+      more = (await this.#attempt("check", () => this.#check(request))) || more;
+    }
+    more = (await this.#attempt("rescan", () => this.#rescanner.step(ofKind("rescan")))) || more;
+    await this.#attempt("reading the gas tank", () => this.#readTank(head));
+    return (await this.subscriber.followUp(0)) || more;
+  }
+
+  /** Does a bounded piece of a check of all addresses. Returns whether more of it is left. */
+  async #check({ seq, next: first, last }: RequestRow): Promise<boolean> {
+    const next = await this.#checks.checkFrom(first ?? 1);
+    const isLeft = next <= (last ?? 0);
+    await this.parts.write((db) => updateRequest(db, seq, isLeft ? { next } : { done_at: Date.now() }));
+    return isLeft;
+  }
+
+  async #readTank(head: Header): Promise<void> {
+    if (head.number < this.#tankDueAt) return;
+    const { db, write, node } = this.parts;
+    const { gas_tank } = await readInstallation(db);
+    if (gas_tank) {
+      const balance = await getCoinBalance(node, gas_tank, head);
+      await write((books) => updateProgress(books, { tank_balance: balance.toString() }));
+    }
+    this.#tankDueAt = head.number + TANK_READ_INTERVAL_BLOCKS;
+  }
+
+  /** A fault of the node in one job must not hold up the others. */
+  async #attempt<Result>(job: string, work: () => Promise<Result>): Promise<Result | undefined> {
+    try {
+      return await work();
+    } catch (error) {
+      if (!(error instanceof NodeFault)) throw error;
+      this.parts.log.warn({ cause: error.message }, `${job} put off`);
+      return undefined;
+    }
+  }
+}
