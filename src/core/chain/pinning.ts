@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { asAmount, toQuantity } from "./answers.js";
 import { type BlockId, getHeader } from "./blocks.js";
 import { BadAnswer, means, undefinedIfWithheld, WrongBlock } from "./errors.js";
@@ -65,8 +66,12 @@ async function askByNumber<Answer>(
   block: BlockId,
   question: (block: unknown) => Question<Answer>,
 ): Promise<Answer> {
-  const answer = await peer.ask(question(toQuantity(block.number)));
+  const ask = (): Promise<Answer> => peer.ask(question(toQuantity(block.number)));
+  const answer = await ask();
   await checkOnChain(peer, block);
+  // The node may have changed forks before the check, or a load balancer may have changed nodes.
+  if (!isDeepStrictEqual(await ask(), answer))
+    throw new BadAnswer(`two answers about block ${block.number} differ`);
   return answer;
 }
 

@@ -52,3 +52,18 @@ test("a balance is not taken by number from a node that failed by hash because i
   }
   await expect(getCoinBalance(nodeOf(transport), HOLDER, OURS)).rejects.toThrow("another fork");
 });
+
+test("a balance by number is not taken from a node that leaves another fork just before the check", async () => {
+  let hasTurned = false;
+  async function transport(method: string, params: readonly unknown[]) {
+    if (method === "eth_getBlockByNumber")
+      return { ...OURS, number: "0x7", parentHash: hashOf("00"), timestamp: "0x1" };
+    if (typeof params[1] === "object") throw new RpcError("must be a hex string", "unknown");
+    const balance = hasTurned ? "0x9" : "0x5";
+    hasTurned = true;
+    return balance;
+  }
+  const node = nodeOf(transport);
+  await expect(getCoinBalance(node, HOLDER, OURS)).rejects.toThrow("two answers about block 7 differ");
+  expect(await getCoinBalance(node, HOLDER, OURS)).toBe(9n);
+});
