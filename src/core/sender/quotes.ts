@@ -2,7 +2,7 @@ import type { Usage } from "../chain/gas.js";
 import type { Market } from "../chain/prices.js";
 import { readRefusal } from "../chain/refusals.js";
 import { getCoinBalance } from "../chain/state.js";
-import { max, min } from "../primitives.js";
+import { max, min, sum } from "../primitives.js";
 import { demandedFeeCap, demandedMarket, demandedUsage } from "./demands.js";
 import { TERMS_LAPSE_BLOCKS } from "./node-terms.js";
 import type { FeeLimits } from "./pricing.js";
@@ -29,11 +29,14 @@ function larger(a: Usage, b: Usage): Usage {
 
 /** Where the coin is really missing, "insufficient funds" says nothing about a fee on top of gas. */
 async function lacksFunds(
-  { node, head }: SendingRound,
-  { sender, attempt }: OpenTransaction,
+  { node, head, open }: SendingRound,
+  { sender, nonce, attempt }: OpenTransaction,
 ): Promise<boolean> {
   if (readRefusal(attempt.refusal).kind !== "funds") return false;
-  return (await getCoinBalance(node, sender, head)) < mostCostOf(attempt);
+  // Nodes want the balance to cover the sender's earlier transactions too.
+  const earlier = open.filter((other) => other.sender === sender && other.nonce < nonce);
+  const cost = sum([attempt, ...earlier.map((other) => other.attempt)].map(mostCostOf));
+  return (await getCoinBalance(node, sender, head)) < cost;
 }
 
 /** For a new transaction, or for the next attempt of `repricing`, with what its refusals ask for. */
