@@ -244,3 +244,48 @@ test("a little is spent of the coin that a reverted sweep without a status only 
       expect(credited(run, address)).toBe(ETHER);
     },
   ));
+
+test("a reverted call without a status is not credited for what came by the token's second address", () =>
+  play({ receipts: "before Byzantium", tokenTrick: "twin" }, async (run, address) => {
+    const { traffic, service } = run;
+    const reverted = traffic.transfer(PLAIN_TOKEN, address, 100n, { kind: "revert" });
+    mine(run, reverted, traffic.pay(address, 100n, TWIN_TOKEN));
+    await service.step();
+    expect(credited(run, address)).toBe(100n);
+  }));
+
+test("a token's unlogged fee is not credited beside a flush whose logs are late", () =>
+  play(
+    { forwarderShare: 1, tokens: [FEE_TOKEN], tokenLogsItsFee: false, lateLogs: 1 },
+    async (run, address) => {
+      const { world, traffic, service } = run;
+      mine(run, deployFactory(run), traffic.pay(address, 100n * TOKEN_MINIMUM, FEE_TOKEN));
+      await service.step();
+      const flush = lastSignedBy(run, TANK);
+      world.withholdLogs(flush, 5);
+      mine(run, traffic.pay(address, 100n * TOKEN_MINIMUM, FEE_TOKEN), flush);
+      await service.step();
+      expect(credited(run, address)).toBeLessThanOrEqual(198n * TOKEN_MINIMUM);
+      expect(credited(run, address)).toBeGreaterThan(196n * TOKEN_MINIMUM);
+    },
+  ));
+
+test("a payment by a token's first address does not undo a theft in the books of its second", () =>
+  play({ tokenTrick: "twin", confirmations: 3, autoSweep: false }, async (run, address) => {
+    const { traffic, service, watchdog } = run;
+    const stepAfter = async (...items: Item[]) => {
+      mine(run, ...items);
+      await service.request({ kind: "check", next: 1, last: 1 });
+      await service.step();
+    };
+    const lacks = () =>
+      watchdog.rows("select amount from entries where asset = ? and kind = 'outflow'", TWIN_TOKEN);
+    await stepAfter(traffic.pay(address, 2n * TOKEN_MINIMUM, TWIN_TOKEN));
+    const payments = [{ to: THIEF, amount: TOKEN_MINIMUM }];
+    await stepAfter(traffic.send(PLAIN_TOKEN, { kind: "tokens", owner: address, payments }));
+    for (const _ of [1, 2, 3]) await stepAfter();
+    expect(lacks()).toEqual([{ amount: String(TOKEN_MINIMUM) }]);
+    await stepAfter(traffic.pay(address, 5n * TOKEN_MINIMUM, PLAIN_TOKEN));
+    for (const _ of [1, 2, 3]) await stepAfter();
+    expect(lacks()).toEqual([{ amount: String(TOKEN_MINIMUM) }]);
+  }));

@@ -82,3 +82,27 @@ test("a tip that the node refuses is raised, although the fee cap is at MAX_FEE_
   });
   expect(violations).toEqual([]);
 });
+
+test("funds that an earlier transaction claims are not taken for a fee on top of gas", async () => {
+  const { violations } = await simulateScript({ poolIsContract: true, bumpAfterBlocks: 1 }, async (run) => {
+    const { world, traffic, service, watchdog } = run;
+    const address = await begin(run);
+    mine(run, traffic.pay(address, ETHER));
+    await service.step();
+    const first = lastSignedBy(run, address);
+    mine(run, traffic.pay(address, ETHER));
+    mine(run, first);
+    await service.step();
+    // The second sweep takes along the gas that the first did not use, and a reorg promises that again.
+    world.chain.rollBack(1);
+    for (const _ of [1, 2, 3]) {
+      mine(run);
+      await service.step();
+    }
+    expect(watchdog.rows("select 1 from attempts where refusal like '%insufficient funds%'")).not.toEqual([]);
+    expect(watchdog.rows("select distinct extra_fee from attempts where transaction_id = 2")).toEqual([
+      { extra_fee: "0" },
+    ]);
+  });
+  expect(violations).toEqual([]);
+});

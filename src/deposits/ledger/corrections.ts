@@ -9,8 +9,8 @@ export interface BalanceChange {
   readonly to: bigint;
   /** What the pool gained of this asset beyond the sweeps that receipts show. Negative where it lacks some of those. */
   readonly poolGain: bigint;
-  /** The pool lacks some of what the block's sweeps would come to if they took every credit along. */
-  readonly isPoolShort: boolean;
+  /** How much of an unproven credit a flush that no log shows can have taken along, by what reached the pool. */
+  flushedOf(credit: bigint): bigint;
 }
 
 export interface Correction {
@@ -87,7 +87,7 @@ export function correctHolding(
 function judgeSweep(
   entry: Draft,
   entries: readonly Draft[],
-  { from, poolGain, isPoolShort }: BalanceChange,
+  { from, poolGain, flushedOf }: BalanceChange,
   shortfall: () => bigint,
 ): { entry: Draft; amount: bigint }[] {
   const { amount, presumed, position = 0 } = entry;
@@ -96,12 +96,9 @@ function judgeSweep(
 
   if (presumed && amount === 0n) {
     // A flush takes all that is there.
-    const earlier = entries.filter(
-      (other) =>
-        (!other.presumed || other.kind === "swept") &&
-        (other.position ?? 0) < position &&
-        !(isPoolShort && isUnverified(other)),
-    );
+    const earlier = entries
+      .filter((other) => (!other.presumed || other.kind === "swept") && (other.position ?? 0) < position)
+      .map((other) => (isUnverified(other) ? { ...other, amount: flushedOf(other.amount) } : other));
     const held = max(0n, from + netOf(earlier));
     if (hasArrived(held)) entry.amount = held;
   } else if (amount === 0n) {

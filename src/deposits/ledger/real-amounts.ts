@@ -3,10 +3,10 @@ import type { Header } from "../../core/chain/blocks.js";
 import { undefinedIfWithheld } from "../../core/chain/errors.js";
 import type { Node } from "../../core/chain/node.js";
 import type { At } from "../../core/chain/pinning.js";
-import { lookAlike, shareBalance } from "../../core/chain/shared-balances.js";
 import { groupBy } from "../../core/collections.js";
 import { type Address, type Asset, NATIVE, sum } from "../../core/primitives.js";
 import { type Correction, correctHolding, isGuess } from "./corrections.js";
+import { findEchoes } from "./echoes.js";
 import { totalOf } from "./inferred.js";
 import { type Entry, holdingKey } from "./journal.js";
 import type { Credit, Movements, Wallet } from "./movements.js";
@@ -19,6 +19,10 @@ export interface Measured extends Movements {
 function needsBalances(entry: Entry | Credit): boolean {
   if ("verified" in entry) return !entry.verified;
   return entry.presumed === true || entry.least !== undefined || entry.most !== undefined;
+}
+
+function sweptOf(asset: Asset, entries: readonly Entry[]): bigint {
+  return totalOf(entries.filter((entry) => entry.kind === "swept" && entry.asset === asset));
 }
 
 function sheetOf(
@@ -62,29 +66,34 @@ export async function measure(
   /** What the pool gained of an asset beyond these sweeps. */
   function poolGain(asset: Asset, sweeps: readonly Entry[]): bigint {
     const gains = pools.flatMap((pool) => changeOf(pool, asset) ?? []).map(({ from, to }) => to - from);
-    return (
-      sum(gains) -
-      sum(sweeps.flatMap((each) => (each.kind === "swept" && each.asset === asset ? each.amount : [])))
-    );
+    return sum(gains) - sweptOf(asset, sweeps);
   }
   const assets = [...new Set(inQuestion.map(({ asset }) => asset))];
   const shown = seen.entries.filter((entry) => !isGuess(entry));
   const poolGains = new Map(assets.map((asset) => [asset, poolGain(asset, shown)]));
 
   const groups = [...groupBy(inQuestion, holdingKey).values()];
-  const correct = (short: readonly Asset[]): Map<string, Correction> =>
+  const correct = (flushedOf: (asset: Asset, credit: bigint) => bigint): Map<string, Correction> =>
     new Map(
       groups.flatMap((group) => {
         const { address, asset } = group[0];
         const change = changeOf(address, asset);
-        const pool = { poolGain: poolGains.get(asset) ?? 0n, isPoolShort: short.includes(asset) };
+        const pool = {
+          poolGain: poolGains.get(asset) ?? 0n,
+          flushedOf: (credit: bigint) => flushedOf(asset, credit),
+        };
         return change ? [...correctHolding(group, { ...change, ...pool })] : [];
       }),
     );
-  const hopeful = correct([]);
+  const hopeful = correct((_asset, credit) => credit);
   const claimed = seen.entries.map((entry) => ({ ...entry, ...hopeful.get(entry.id) }));
-  // Only coin has to arrive in full.
-  const real = poolGain(NATIVE, claimed) < 0n ? correct([NATIVE]) : hopeful;
+  const lacks = new Map(assets.map((asset) => [asset, -poolGain(asset, claimed)]));
+  const real = correct((asset, credit) => {
+    const [lack, swept] = [lacks.get(asset) ?? 0n, sweptOf(asset, claimed)];
+    if (lack <= 0n) return credit;
+    // Coin has to arrive in full. A token that keeps a fee on the way out has kept one on the way in.
+    return asset === NATIVE || lack >= swept ? 0n : (credit * (swept - lack)) / swept;
+  });
   const unmeasured = inQuestion.filter(({ id }) => !real.has(id));
   const unfounded = await unfoundedAmong(node, unmeasured);
 
@@ -135,42 +144,4 @@ async function unfoundedAmong(node: Node, unmeasured: readonly Entry[]): Promise
   const hasLeft = ({ kind, address, asset, amount }: Entry): boolean =>
     kind !== "deposit" && (now?.(address, asset) ?? amount) < amount;
   return new Set(calls.filter((entry) => !hasLeft(entry)).map(({ id }) => id));
-}
-
-/** What one transaction brought to one holding. */
-type Payment = readonly [Credit, ...Credit[]];
-
-/**
- * Where two listed assets are one balance, one payment may show in both. Only the first then counts. So it is
- * where that cannot be ruled out: a balance check finds the rest, and holds it for a person.
- */
-async function findEchoes(
-  node: Node,
-  credits: readonly Credit[],
-  logged: readonly Credit[],
-  { pools }: Wallet,
-): Promise<Map<Credit, "certain" | "possible">> {
-  const echoes = new Map<Credit, "certain" | "possible">();
-  const verdicts = new Map<string, boolean | undefined>();
-  const paymentKey = (credit: Credit): string => credit.hash + holdingKey(credit);
-  const asLogged = groupBy(logged, paymentKey);
-  const loggedTotal = ([credit]: Payment): bigint => totalOf(asLogged.get(paymentKey(credit)) ?? []);
-  // A sweep in the same block lowers only one of the two, and a token's fee may be in only one log.
-  const areAlike = (first: Payment, second: Payment): boolean =>
-    lookAlike(totalOf(first), totalOf(second)) || lookAlike(loggedTotal(first), loggedTotal(second));
-  for (const together of groupBy(credits, ({ hash, address }) => hash + address).values()) {
-    const byAsset = [...groupBy(together, ({ asset }) => asset).values()];
-    for (const [position, later] of byAsset.entries()) {
-      for (const earlier of byAsset.slice(0, position)) {
-        const [{ address, asset, sender }, other] = [later[0], earlier[0].asset];
-        const holders = [address, ...pools, ...(sender ? [sender] : [])];
-        if (!verdicts.has(asset + other))
-          verdicts.set(asset + other, await shareBalance(node, other, asset, holders));
-        const shared = verdicts.get(asset + other);
-        if (shared ?? areAlike(earlier, later))
-          for (const credit of later) echoes.set(credit, shared ? "certain" : "possible");
-      }
-    }
-  }
-  return echoes;
 }

@@ -97,6 +97,13 @@ export class Bookkeeper {
       const credit = inferredCredit(await nextInferredId(db, block, holding), holding, amount);
       return this.#post(block, { credits: [credit], entries: [] });
     }
+    await this.bookUndecided(block, holding, amount, doubt);
+  }
+
+  /** Books more on the chain than in the books, all of it for a person to settle. */
+  async bookUndecided(block: BlockId, holding: Holding, amount: bigint, doubt: SurplusReason): Promise<void> {
+    const { db, log } = this;
+    const { address, asset } = holding;
     const opened = await holdSurplus(db, block, holding, amount, doubt);
     if (opened) {
       const facts = { surplus: opened.id, address, asset, amount: opened.amount, reason: doubt };

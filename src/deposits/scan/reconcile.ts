@@ -47,6 +47,8 @@ interface Booking {
   /** Negative for a lack. */
   readonly amount: bigint;
   readonly doubt?: SurplusReason | undefined;
+  /** It is another asset's payment, so nothing that went missing is back. */
+  readonly isEcho?: boolean;
 }
 
 /** Compares some addresses' balances at a scanned block with the books, and books each difference for what it is. */
@@ -202,12 +204,13 @@ class Reconciliation {
     const booking = { holding, block: this.block, amount };
     if (amount === 0n) return [];
     const lacking = amount > 0n ? totalOf(await lacksOf(db, holding)) : 0n;
+    if (lacking > 0n && (await this.#isShared(holding))) return [{ ...booking, isEcho: true }];
     if (amount <= lacking) return [booking];
 
     const open = await openSurplus(db, holding);
     if (open && (asset !== NATIVE || open.reason === "shared_balance"))
       return [{ ...booking, doubt: open.reason as SurplusReason }];
-    if (await this.#mayBeShared(holding)) return [{ ...booking, doubt: "shared_balance" }];
+    if ((await this.#isShared(holding)) !== false) return [{ ...booking, doubt: "shared_balance" }];
     if (await doubtedSweep(db, holding, amount - lacking)) return [{ ...booking, doubt: "sweep_in_doubt" }];
     if (asset === NATIVE) {
       const isSweep = await isAmountOfSweep(db, address, amount - lacking);
@@ -235,12 +238,13 @@ class Reconciliation {
     return [{ holding, block: origin.block, amount: min(amount, origin.difference) }];
   }
 
-  async #mayBeShared({ address, asset }: Holding): Promise<boolean> {
+  /** Whether another listed asset is the same balance. Undefined where one looks so, and that cannot be tried. */
+  async #isShared({ address, asset }: Holding): Promise<boolean | undefined> {
     const balance = this.onChain(address, asset) ?? 0n;
     for (const other of this.wallet.listed) {
       if (other === asset || !lookAlike(balance, this.onChain(address, other) ?? 0n)) continue;
-      if ((await shareBalance(this.#parts.node, asset, other, [address, ...this.wallet.pools])) !== false)
-        return true;
+      const isShared = await shareBalance(this.#parts.node, asset, other, [address, ...this.wallet.pools]);
+      if (isShared !== false) return isShared;
     }
     return false;
   }
@@ -251,10 +255,11 @@ class Reconciliation {
     for (const page of chunks(verified, allowanceOf(this.#parts.db)))
       await this.#parts.write((db) => verifyDeposits(db, page));
     await scanner.bookAndConfirm(wallet, async (books) => {
-      for (const { holding, block, amount, doubt } of bookings)
-        await (amount < 0n
-          ? books.bookLack(block, holding, -amount)
-          : books.bookSurplus(block, holding, amount, doubt));
+      for (const { holding, block, amount, doubt, isEcho } of bookings) {
+        if (amount < 0n) await books.bookLack(block, holding, -amount);
+        else if (isEcho) await books.bookUndecided(block, holding, amount, "shared_balance");
+        else await books.bookSurplus(block, holding, amount, doubt);
+      }
     });
   }
 }
