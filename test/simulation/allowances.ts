@@ -1,5 +1,5 @@
 import { type Hex, min, NATIVE, sum } from "../../src/core/primitives.js";
-import { total } from "./books.js";
+import { linesIn, total } from "./books.js";
 import { FEE_TOKEN } from "./cast.js";
 import { type Block, branchOf } from "./chain.js";
 import type { Case } from "./check-books.js";
@@ -33,20 +33,19 @@ function growthOfFirstBalance(subject: Case) {
   );
 }
 
+const mayLackState = ({ world: { scenario } }: Case) =>
+  scenario.pinning === "ignores blocks" || scenario.blocksOfState < Infinity || scenario.nodeFaults > 0;
+
 /** A token logs more than arrives, and before a balance shows that, a payment without logs makes up for it. */
-function coveredFees({ world, holding, lines }: Case) {
-  const { tokenLogsItsFee, pinning, blocksOfState, nodeFaults } = world.scenario;
-  const mayLackState = pinning === "ignores blocks" || blocksOfState < Infinity || nodeFaults > 0;
-  if (holding.asset !== FEE_TOKEN || tokenLogsItsFee || !mayLackState) return 0n;
+function coveredFees(subject: Case) {
+  const { world, holding, lines } = subject;
+  if (holding.asset !== FEE_TOKEN || world.scenario.tokenLogsItsFee || !mayLackState(subject)) return 0n;
   const unlogged = lines.filter(({ hash }) => world.withheld.has(hash));
   return min(sum(lines.map(({ withheld }) => withheld)), total(unlogged, "deposit"));
 }
 
-/** What may be credited for good beyond what was paid. The address did hold it. */
-export const undecidable = (subject: Case) => growthOfFirstBalance(subject) + coveredFees(subject);
-
-/** A reverted payment without a status is credited where a later, unseen one makes up for it. That one is then credited less. */
-export function coveredReverts({ world, holding, lines, tip }: Instant) {
+/** The payments of coin that reverted, where no receipt says so. */
+function revertedUnsaid({ world, holding }: Case, tip: Block) {
   if (holding.asset !== NATIVE) return 0n;
   const lacksStatus = (hash: Hex) =>
     world.scenario.receipts === "before Byzantium" || world.withheld.has(hash);
@@ -55,8 +54,30 @@ export function coveredReverts({ world, holding, lines, tip }: Instant) {
     .filter(
       ({ succeeded, transaction: { to, hash } }) => !succeeded && to === holding.address && lacksStatus(hash),
     );
-  return min(sum(reverted.map(({ transaction }) => transaction.value)), unconfirmedIn(lines));
+  return sum(reverted.map(({ transaction }) => transaction.value));
 }
+
+/** A reverted payment without a status is credited where a later, unseen one makes up for it. That one is then credited less. */
+export const coveredReverts = (subject: Instant) =>
+  min(revertedUnsaid(subject, subject.tip), unconfirmedIn(subject.lines));
+
+/** As `coveredReverts`, and then a reorg takes the unseen payment. */
+function uncoveredReverts(subject: Case & Partial<Instant>) {
+  const { world, holding, tip = world.chain.head } = subject;
+  if (!mayLackState(subject)) return 0n;
+  const reverted = revertedUnsaid(subject, tip);
+  if (reverted === 0n) return 0n;
+  const kept = new Set(branchOf(tip));
+  const orphans = [...world.chain.blocks.values()].filter((block) => !kept.has(block));
+  const unseen = linesIn(orphans, holding).filter(
+    ({ source }) => source === "internal" || source === "reward",
+  );
+  return min(reverted, total(unseen, "deposit"));
+}
+
+/** What may be credited for good beyond what was paid. The address did hold it. */
+export const undecidable = (subject: Case) =>
+  growthOfFirstBalance(subject) + coveredFees(subject) + uncoveredReverts(subject);
 
 /** A receipt is lost or understates a fee, and the books take the rest out of a deposit that they could not verify. */
 function takenForFees({ world, holding, lines }: Case) {

@@ -50,7 +50,8 @@ export function checkObscured(subject: Case, consumer: Consumer) {
   const waits = views.some((view) =>
     rowsOf<SweepRow>(view, "sweeps").some(({ status }) => status === "WAITING"),
   );
-  const unexplained = balance - sum(open.map(({ amount }) => BigInt(amount)));
+  // What was credited too much is missing from the surplus that covered it.
+  const unexplained = balance - sum(open.map(({ amount }) => BigInt(amount))) - undecidable(subject);
   watchdog.require(waits || unexplained <= 0n, `a reason: ${unexplained} lies at ${name} without one`);
 }
 

@@ -31,6 +31,24 @@ function dustOf(line: Line | undefined) {
   return mostCostOf(transaction) - transaction.value - gasUsed * price;
 }
 
+/** A reorg had a sweep repriced when the next was sized already. So the next took none of its dust along. */
+function earlierDust({ watchdog, lines }: Case) {
+  const repricedLate = `
+    select extra_fee from attempts own join transactions sweep on sweep.seq = own.transaction_id
+    where hash = ? and exists (
+      select 1 from attempts join transactions next on next.seq = attempts.transaction_id
+      where next.sender = sweep.sender and next.nonce > sweep.nonce and attempts.seq < own.seq)`;
+  const earlier = lines
+    .filter(({ kind, source }) => kind === "swept" && source === "transaction")
+    .slice(0, -1);
+  return sum(
+    earlier.map((line) => {
+      const [attempt] = watchdog.rows<{ extra_fee: string }>(repricedLate, line.hash);
+      return attempt ? dustOf(line) + BigInt(attempt.extra_fee) : 0n;
+    }),
+  );
+}
+
 /** The last sweep was sized on a fork where deposits had paid this much more for gas. It too leaves with the next deposit. */
 function refundedGas({ watchdog, holding, lines }: Case) {
   const signedAt = watchdog.signedAt.get(lines.findLast(({ kind }) => kind === "swept")?.hash ?? null);
@@ -43,7 +61,7 @@ function leftOf(subject: Case) {
   const { world, holding, lines } = subject;
   const balance = world.chain.head.state.balance(holding.address, holding.asset);
   const gas = min(balance, gasAccount(lines).unspent) + refundedGas(subject);
-  return balance - gas - dustOf(lines.findLast(({ kind }) => kind === "swept"));
+  return balance - gas - earlierDust(subject) - dustOf(lines.findLast(({ kind }) => kind === "swept"));
 }
 
 /** On any fork: the fees of the service's transactions that were to sweep this holding, and did not. */
@@ -132,6 +150,7 @@ export function checkSweeps(subject: Case, deposits: Map<DepositRow, Line | unde
     total(lines, "swept", "fee") +
     gasAccount(lines).borrowed +
     refundedGas(subject) +
+    earlierDust(subject) +
     dustOf(arrivals.at(-1));
   watchdog.require(
     attributed <= gone,

@@ -30,14 +30,19 @@ const UNMINED_BLOCKS = 24;
 /** Enough to confirm all before that. */
 const OBSTRUCTED_BLOCKS = 36;
 
+/** A flush that `MAX_FEE_PERCENT` keeps below the node's least tip goes only with more money, or when asked for. */
+const AT_FEE_LIMIT = `
+  select address from sweeps
+  where status = 'PENDING' and forced = 0 and reason = 'fee_too_high' and detail like '%minimum needed%'`;
+
 /** Whatever shows that the service has not come to rest. */
 const UNFINISHED = `
   select 'deposit ' || id as what from deposits where status = 'PENDING'
   union all select 'follow-up ' || action from follow_ups
   union all select 'request ' || kind from requests where done_at is null
   union all select 'sweep ' || id || ' ' || coalesce(reason, status) from sweeps
-    where status = 'PENDING' or (status = 'WAITING' and reason not in
-      ('fee_too_high', 'amount_below_fee', 'below_minimum', 'auto_sweep_off', 'gas_missing', 'too_many_failures'))`;
+    where address not in (${AT_FEE_LIMIT}) and (status = 'PENDING' or (status = 'WAITING' and reason not in
+      ('fee_too_high', 'amount_below_fee', 'below_minimum', 'auto_sweep_off', 'gas_missing', 'too_many_failures')))`;
 
 export interface Run {
   readonly world: World;
@@ -130,7 +135,9 @@ function checkAll(run: Run, checkSwept: (subject: Case) => void) {
   const consumer = replayEvents(world, watchdog);
   checkTotals(watchdog);
   checkReasons(watchdog);
+  const atFeeLimit = watchdog.rows<{ address: string }>(AT_FEE_LIMIT).map(({ address }) => address);
   for (const subject of casesOf(run)) {
+    if (checkSwept === checkSweptUnasked && atFeeLimit.includes(subject.holding.address)) continue;
     if (isObscured(subject)) {
       checkObscured(subject, consumer);
       continue;
