@@ -147,3 +147,17 @@ export function findByHash(db: Db, keyHash: string): Promise<Credential | undefi
 export async function findById(db: Db, id: string): Promise<Credential | undefined> {
   return /^[\da-f-]{36}$/.test(id) ? findCredential(db, "id", id) : undefined;
 }
+
+/** Of the keys that are not revoked, still sealed. */
+export function readHmacSecrets(db: Db): Promise<{ id: string; sealed: string | null }[]> {
+  return db
+    .selectFrom("api_keys")
+    .select(["id", "sealed_hmac_secret as sealed"])
+    .where("revoked_at", "is", null)
+    .orderBy("seq")
+    .execute();
+}
+
+export async function storeHmacSecret(db: Db, id: string, sealed: string): Promise<void> {
+  await db.updateTable("api_keys").set("sealed_hmac_secret", sealed).where("id", "=", id).execute();
+}

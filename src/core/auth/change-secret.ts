@@ -2,6 +2,8 @@ import type { Secret } from "../config/secret.js";
 import { SettingsError } from "../errors.js";
 import { readInstallation, updateInstallation } from "../installation/state.js";
 import type { Store } from "../store/store.js";
+import { readWebhookSecrets, storeWebhookSecret } from "../webhooks/endpoints.js";
+import { readHmacSecrets, storeHmacSecret } from "./api-keys.js";
 import { fingerprint, seal, tryUnseal } from "./sealing.js";
 
 export interface SecretChange {
@@ -39,23 +41,17 @@ export function changeAuthSecret(store: Store, { next, old, derived }: SecretCha
     }
     const report = { resealed: 0, apiKeysToRotate: [] as string[], webhooksToReplace: [] as string[] };
     const places = [
-      { table: "api_keys", column: "sealed_hmac_secret", lost: report.apiKeysToRotate },
-      { table: "webhooks", column: "sealed_secret", lost: report.webhooksToReplace },
-    ] as const;
-    for (const { table, column, lost } of places) {
-      const rows = await db
-        .selectFrom(table)
-        .select(["id", `${column} as sealed`])
-        .$if(table === "api_keys", (query) => query.where("revoked_at", "is", null))
-        .orderBy("seq")
-        .execute();
-      for (const { id, sealed } of rows) {
+      { read: readHmacSecrets, store: storeHmacSecret, lost: report.apiKeysToRotate },
+      { read: readWebhookSecrets, store: storeWebhookSecret, lost: report.webhooksToReplace },
+    ];
+    for (const place of places) {
+      for (const { id, sealed } of await place.read(db)) {
         if (sealed === null) continue;
         const resealed = reseal(sealed);
         if (resealed === undefined) {
-          lost.push(id);
+          place.lost.push(id);
         } else {
-          await db.updateTable(table).set(column, resealed).where("id", "=", id).execute();
+          await place.store(db, id, resealed);
           report.resealed++;
         }
       }

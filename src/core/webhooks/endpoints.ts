@@ -152,3 +152,12 @@ async function refusePrivate(url: URL): Promise<void> {
     throw new Refusal(400, "private_address", message);
   }
 }
+
+/** Every endpoint's, still sealed. */
+export function readWebhookSecrets(db: Db): Promise<{ id: string; sealed: string | null }[]> {
+  return db.selectFrom("webhooks").select(["id", "sealed_secret as sealed"]).orderBy("seq").execute();
+}
+
+export async function storeWebhookSecret(db: Db, id: string, sealed: string): Promise<void> {
+  await db.updateTable("webhooks").set("sealed_secret", sealed).where("id", "=", id).execute();
+}

@@ -123,6 +123,20 @@ async function failDeposits(db: Db, ids: readonly string[]): Promise<void> {
   await revise(db, ids, "deposit.failed");
 }
 
+/** The caller keeps the sweep's own links in step, and revises the deposits. */
+export async function setSweepOf(
+  db: Db,
+  deposits: readonly { id: string }[],
+  sweepId: string | null,
+): Promise<void> {
+  await db.updateTable("deposits").set({ sweep_id: sweepId }).where("id", "in", idsOf(deposits)).execute();
+}
+
+/** No deposit that is pending now succeeds before its amount has been compared with its address's balance. */
+export async function markPendingUnverified(db: Db): Promise<void> {
+  await db.updateTable("deposits").set({ verified: 0 }).where("status", "=", "PENDING").execute();
+}
+
 export type Unverified = Pick<DepositRow, "id" | "address" | "asset" | "amount">;
 
 function unverified(db: Db) {

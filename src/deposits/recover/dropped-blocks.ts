@@ -13,6 +13,7 @@ import {
 import { type Address, type Asset, max, min, NATIVE } from "../../core/primitives.js";
 import { mostCostOf, type OpenTransaction, openTransactions } from "../../core/sender/transactions.js";
 import type { Db } from "../../core/store/schema.js";
+import { markPendingUnverified } from "../credits/lifecycle.js";
 import { type Entry, readBalances, readBalancesAt } from "../ledger/journal.js";
 import { entryId, type Sent } from "../ledger/movements.js";
 import type { Watched } from "../scan/block-reader.js";
@@ -75,7 +76,7 @@ export async function skipBlocks(db: Db, last: BlockId): Promise<void> {
   await rememberBlock(db, last);
   await updateProgress(db, { scanned_number: number, scanned_hash: hash, untraced_number: number });
   // Nothing links their blocks to the chain any more, so a reorg may have taken them unseen.
-  await db.updateTable("deposits").set({ verified: 0 }).where("status", "=", "PENDING").execute();
+  await markPendingUnverified(db);
 }
 
 /**

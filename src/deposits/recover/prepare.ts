@@ -11,16 +11,13 @@ import {
   readPools,
   updateInstallation,
 } from "../../core/installation/state.js";
-import { depositPath } from "../../core/keys/paths.js";
-import { insertRows, nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import type { InstallationRow } from "../../core/store/tables/installation.js";
-import { matchAddresses } from "../addresses/lookup.js";
+import { addRecoveredAddresses } from "../addresses/recovered.js";
 import { Scanner } from "../scan/scanner.js";
 import { recordPool } from "../set-pool.js";
 import { refuseSharedBalances } from "../start/assumptions.js";
 import { addressesAt } from "../start/used-addresses.js";
-import type { AddressRow } from "../tables.js";
 import { findStart, skipBlocks } from "./dropped-blocks.js";
 import type { RecoveryOptions, RecoveryParts } from "./parts.js";
 
@@ -157,27 +154,7 @@ export async function rebuildAddresses(parts: RecoveryParts, count: number): Pro
     const length = Math.min(INDEXES_PER_COMMIT, count - first);
     const derived = Array.from({ length }, (_, offset) => addressesAt(wallet, signer, first + offset)).flat();
     await parts.write(async (db) => {
-      const known = await matchAddresses(
-        db,
-        derived.map(({ address }) => address),
-      );
-      const firstSeq = await nextSeq(db, "addresses");
-      const rows = derived
-        .filter(({ address }) => !known.has(address))
-        .map(
-          (address, offset): AddressRow => ({
-            ...address,
-            seq: firstSeq + offset,
-            path: depositPath(address.hd_index),
-            origin: "recovered",
-            lookup_hash: null,
-            reference: null,
-            metadata: null,
-            created_at: Date.now(),
-          }),
-        );
-      if (rows.length === 0) return;
-      await insertRows(db, "addresses", rows);
+      if ((await addRecoveredAddresses(db, derived)) === 0) return;
       // The blocks that have been read so far were read without these.
       await updateInstallation(db, { recover_next_block: (await readInstallation(db)).recover_from_block });
     });

@@ -3,7 +3,7 @@ import { chunks } from "../../core/collections.js";
 import { sum } from "../../core/primitives.js";
 import { nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
-import { idsOf } from "../credits/lifecycle.js";
+import { idsOf, setSweepOf } from "../credits/lifecycle.js";
 import type { Holding } from "../ledger/journal.js";
 import type { DepositRow } from "../tables.js";
 import type { WaitingReason } from "./reasons.js";
@@ -43,7 +43,7 @@ export async function attach(
   sweep: { id: string },
   deposits: readonly { id: string }[],
 ): Promise<void> {
-  await db.updateTable("deposits").set({ sweep_id: sweep.id }).where("id", "in", idsOf(deposits)).execute();
+  await setSweepOf(db, deposits, sweep.id);
   for (const chunk of chunks(deposits, LINKS_PER_INSERT)) {
     await db
       .insertInto("sweep_deposits")
@@ -58,7 +58,7 @@ export async function detach(
   sweep: { id: string },
   deposits: readonly { id: string }[],
 ): Promise<void> {
-  await db.updateTable("deposits").set({ sweep_id: null }).where("id", "in", idsOf(deposits)).execute();
+  await setSweepOf(db, deposits, null);
   await db
     .deleteFrom("sweep_deposits")
     .where("sweep_id", "=", sweep.id)
