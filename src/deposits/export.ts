@@ -2,10 +2,12 @@ import { checksummed } from "../core/eip55.js";
 import type { AmountView } from "../core/installation/assets.js";
 import { NATIVE } from "../core/primitives.js";
 import { allPages } from "../core/store/all-pages.js";
-import { type Page, type PageRequest, readPage } from "../core/store/paging.js";
-import { nextSeq } from "../core/store/rows.js";
+import type { Page, PageRequest } from "../core/store/paging.js";
 import type { Db } from "../core/store/schema.js";
+import { countAddresses, readAddresses } from "./addresses/queries.js";
+import { countDeposits } from "./credits/queries.js";
 import { type DepositView, listDeposits } from "./credits/view.js";
+import { countSweeps } from "./sweeps/queries.js";
 import { listSweeps, type SweepView } from "./sweeps/view.js";
 import type { AddressRow } from "./tables.js";
 
@@ -65,6 +67,8 @@ const LINES: Record<ExportFormat, (cells: [string, unknown][]) => string> = {
   jsonl: (cells) => JSON.stringify(Object.fromEntries(cells)),
 };
 
+const COUNTS = { addresses: countAddresses, deposits: countDeposits, sweeps: countSweeps };
+
 /** Yields the text a page at a time. Give it a snapshot, and the rows are all of one moment. */
 export function exportTable(
   db: Db,
@@ -76,7 +80,7 @@ export function exportTable(
     columns: Columns<Row>,
     read: (page: PageRequest) => Promise<Page<Row>>,
   ): AsyncGenerator<string> {
-    const total = (await nextSeq(db, table)) - 1;
+    const total = await COUNTS[table](db);
     const line = (row: Row): string =>
       `${LINES[format](Object.entries(columns).map(([name, cell]) => [name, cell(row) ?? null]))}\n`;
     if (format === "csv") yield `${Object.keys(columns).join()}\n`;
@@ -90,5 +94,5 @@ export function exportTable(
   if (table === "deposits")
     return write(DEPOSIT_COLUMNS, (page) => listDeposits(db, { withDust: true }, page));
   if (table === "sweeps") return write(SWEEP_COLUMNS, (page) => listSweeps(db, {}, page));
-  return write(ADDRESS_COLUMNS, (page) => readPage(db.selectFrom("addresses").selectAll(), "seq", page));
+  return write(ADDRESS_COLUMNS, (page) => readAddresses(db, page));
 }

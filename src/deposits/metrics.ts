@@ -1,35 +1,10 @@
 import { readProgress } from "../core/installation/state.js";
 import type { Gauges } from "../core/metrics.js";
 import { secondsSince } from "../core/metrics.js";
-import { nextSeq } from "../core/store/rows.js";
 import type { Db } from "../core/store/schema.js";
+import { countDepositsByStatus } from "./credits/queries.js";
 import { countOpenSurpluses } from "./credits/surpluses.js";
-import { countByReason, oldestSweep } from "./sweeps/queries.js";
-import type { SweepStatus } from "./sweeps/tables.js";
-import type { DepositStatus } from "./tables.js";
-
-/**
- * Nearly all rows end as `SUCCESS`, so those are not counted: rows are numbered from 1 and never
- * deleted, which makes them the highest number less the rest.
- */
-export async function countByStatus(
-  db: Db,
-  table: "deposits" | "sweeps",
-  others: readonly (DepositStatus | SweepStatus)[],
-): Promise<Map<string, number>> {
-  const counts = new Map<string, number>();
-  let successes = (await nextSeq(db, table)) - 1;
-  for (const status of others) {
-    const { count } = await db
-      .selectFrom(table)
-      .select(db.fn.countAll<number>().as("count"))
-      .where("status", "=", status)
-      .executeTakeFirstOrThrow();
-    counts.set(status, count);
-    successes -= count;
-  }
-  return counts.set("SUCCESS", successes);
-}
+import { countByReason, countSweepsByStatus, oldestSweep } from "./sweeps/queries.js";
 
 export async function collectMetrics(db: Db, gauges: Gauges): Promise<void> {
   const { tank_low } = await readProgress(db);
@@ -42,12 +17,8 @@ export async function collectMetrics(db: Db, gauges: Gauges): Promise<void> {
       [...counts].map(([status, count]) => [[status], count]),
     );
   }
-  byStatus("deposits", "Deposits by status.", await countByStatus(db, "deposits", ["PENDING", "FAILED"]));
-  byStatus(
-    "sweeps",
-    "Sweeps by status.",
-    await countByStatus(db, "sweeps", ["WAITING", "PENDING", "FAILED"]),
-  );
+  byStatus("deposits", "Deposits by status.", await countDepositsByStatus(db));
+  byStatus("sweeps", "Sweeps by status.", await countSweepsByStatus(db));
   const byReason: [string[], number][] = [];
   for (const status of ["WAITING", "PENDING"] as const) {
     for (const { reason, count } of await countByReason(db, status)) byReason.push([[status, reason], count]);

@@ -1,10 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Refusal } from "../core/errors.js";
 import type { Address, Hex } from "../core/primitives.js";
+import { readLease } from "../core/store/lease.js";
+import { type Page, type PageRequest, readPage } from "../core/store/paging.js";
 import { nextSeq } from "../core/store/rows.js";
 import type { Db } from "../core/store/schema.js";
 import type { Store } from "../core/store/store.js";
 import { findAddress } from "./addresses/lookup.js";
+import { countAddresses } from "./addresses/queries.js";
 import { explainReason, PASSING_REASONS } from "./sweeps/reasons.js";
 import { openSweeps, type SweepView } from "./sweeps/view.js";
 import type { RequestRow } from "./tables.js";
@@ -24,6 +27,18 @@ type NewRequest = Pick<RequestRow, "kind"> &
 
 export function openRequests(db: Db): Promise<RequestRow[]> {
   return db.selectFrom("requests").selectAll().where("done_at", "is", null).orderBy("seq").execute();
+}
+
+function selectRescans(db: Db) {
+  return db.selectFrom("requests").selectAll().where("kind", "=", "rescan");
+}
+
+export function readRescanRequests(db: Db, page: PageRequest): Promise<Page<RequestRow>> {
+  return readPage(selectRescans(db), "seq", page);
+}
+
+export function findRescanRequest(db: Db, seq: number): Promise<RequestRow | undefined> {
+  return selectRescans(db).where("seq", "=", seq).executeTakeFirst();
 }
 
 /** Does nothing to one that has ended meanwhile, as by being cancelled. Returns whether it was open. */
@@ -94,7 +109,7 @@ export async function collect(store: Store, address?: Address): Promise<SweepVie
   if (address && !(await findAddress(store.db, address))) {
     throw new Refusal(404, "address_not_found", "This address is not one of ours.");
   }
-  const lease = await store.db.selectFrom("lease").selectAll().executeTakeFirstOrThrow();
+  const lease = await readLease(store.db);
   if (lease.holder && !lease.can_sign) throw new Refusal(409, "watch_only", explainReason("watch_only"));
   await submitAndWait(store, { kind: "collect", address: address ?? null });
   const sweeps = await openSweeps(store.db, address, MAX_SWEEPS_LISTED);
@@ -122,5 +137,5 @@ export async function collectOne(store: Store, address: Address): Promise<Hex | 
 
 /** Has the worker catch up and hold every address's balance against the books. */
 export async function checkAllBalances(store: Store): Promise<void> {
-  await submitAndWait(store, { kind: "check", next: 1, last: (await nextSeq(store.db, "addresses")) - 1 });
+  await submitAndWait(store, { kind: "check", next: 1, last: await countAddresses(store.db) });
 }

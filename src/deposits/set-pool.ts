@@ -9,6 +9,7 @@ import type { Db } from "../core/store/schema.js";
 import type { Write } from "../core/store/store.js";
 import { findAddress } from "./addresses/lookup.js";
 import { wakeSweeps } from "./sweeps/lifecycle.js";
+import { pendingSweeps } from "./sweeps/queries.js";
 import { OWNER } from "./sweeps/round.js";
 
 export interface PoolChange {
@@ -32,7 +33,7 @@ export async function recordPool(db: Db, pool: Address): Promise<void> {
 }
 
 async function refuseWhileSweeping(db: Db): Promise<void> {
-  const pending = await db.selectFrom("sweeps").select("id").where("status", "=", "PENDING").execute();
+  const pending = await pendingSweeps(db);
   const open = await openTransactions(db, OWNER);
   if (pending.length + open.length === 0) return;
   throw new Error(

@@ -5,7 +5,9 @@ import { keepFault, type Node } from "../core/chain/node.js";
 import { findReceipt, getReceipts, type Log, type Receipt } from "../core/chain/receipts.js";
 import { getNonce } from "../core/chain/state.js";
 import type { Address, Hex } from "../core/primitives.js";
+import { newestAttemptsTo } from "../core/sender/history.js";
 import type { Db } from "../core/store/schema.js";
+import { countSweepsOfKeyless } from "../deposits/ledger/queries.js";
 import { FLUSHED_TOPIC, readFlushed } from "./factory.js";
 import { forwarderSalt } from "./forwarder-address.js";
 
@@ -94,34 +96,11 @@ export function senderOf(node: Node, { hash }: Flush): Promise<Address | undefin
 }
 
 /** Counted as the factory counts: a token and the coin that left together are one flush. */
-export async function countBookedFlushes(db: Db, pool: Address, { after, last }: Range): Promise<number> {
-  const flushes = db
-    .selectFrom("entries")
-    .innerJoin("addresses", "addresses.address", "entries.address")
-    .select(["entries.address", "entries.hash"])
-    .distinct()
-    .where("addresses.pool", "=", pool)
-    .where("entries.kind", "=", "swept")
-    .where("entries.hash", "is not", null)
-    .where("entries.block_number", ">", after)
-    .where("entries.block_number", "<=", last);
-  const { count } = await db
-    .selectFrom(flushes.as("flushes"))
-    .select((eb) => eb.fn.countAll<number>().as("count"))
-    .executeTakeFirstOrThrow();
-  return count;
+export function countBookedFlushes(db: Db, pool: Address, { after, last }: Range): Promise<number> {
+  return countSweepsOfKeyless(db, pool, after, last);
 }
 
 /** The newest attempts at flushes that the books do not have up to this block: any may have been mined since. */
-export async function flushAttempts(db: Db, factory: Address, booked: number, limit: number): Promise<Hex[]> {
-  const rows = await db
-    .selectFrom("transactions")
-    .innerJoin("attempts", "attempts.transaction_id", "transactions.seq")
-    .select("attempts.hash")
-    .where("recipient", "=", factory)
-    .where((eb) => eb.or([eb("mined_block", "is", null), eb("mined_block", ">", booked)]))
-    .orderBy("attempts.seq", "desc")
-    .limit(limit)
-    .execute();
-  return rows.map(({ hash }) => hash);
+export function flushAttempts(db: Db, factory: Address, booked: number, limit: number): Promise<Hex[]> {
+  return newestAttemptsTo(db, { recipient: factory, notMinedBy: booked, limit });
 }

@@ -69,3 +69,12 @@ function readEvents(
   if (event !== undefined) query = query.where(name, "=", event);
   return readPage(query, "position", page);
 }
+
+export async function countEventsAfter(db: Db, position: number): Promise<number> {
+  const { count } = await db
+    .selectFrom("events")
+    .select(db.fn.countAll<number>().as("count"))
+    .where("position", ">", position)
+    .executeTakeFirstOrThrow();
+  return count;
+}

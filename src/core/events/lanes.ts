@@ -1,6 +1,8 @@
+import type { Expression } from "kysely";
 import { chunks } from "../collections.js";
 import { insertRows } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
+import type { EventRow } from "../store/tables/events.js";
 import type { EventLaneRow } from "../store/tables/webhooks.js";
 
 // Webhook deliveries take turns between lanes, so that a flood of events in one delays no other.
@@ -9,6 +11,8 @@ import type { EventLaneRow } from "../store/tables/webhooks.js";
 export const NO_LANE = "";
 
 const LANES_PER_INSERT = 500;
+
+type EventKey = Pick<EventRow, "position" | "id" | "subject">;
 
 /** Call with the events that were just appended, in order. */
 export async function recordLanes(db: Db, events: readonly EventLaneRow[]): Promise<void> {
@@ -32,4 +36,85 @@ export async function findLane(db: Db, position: number): Promise<string> {
     .where("position", "=", position)
     .executeTakeFirst();
   return row?.lane ?? NO_LANE;
+}
+
+/** In order. `lane` is null for one that was written before there were lanes. */
+export function eventsAfter(
+  db: Db,
+  position: number,
+  limit: number,
+): Promise<(EventKey & { lane: string | null })[]> {
+  return db
+    .selectFrom("events")
+    .select((eb) => [
+      "position",
+      "id",
+      "subject",
+      eb
+        .selectFrom("event_lanes")
+        .select("lane")
+        .whereRef("event_lanes.position", "=", "events.position")
+        .as("lane"),
+    ])
+    .where("position", ">", position)
+    .orderBy("position")
+    .limit(limit)
+    .execute();
+}
+
+/** In the order of their newest events. */
+export function lanesActiveAfter(
+  db: Db,
+  position: number,
+  limit: number,
+): Promise<{ lane: string; last_position: number }[]> {
+  return db
+    .selectFrom("lanes")
+    .selectAll()
+    .where("last_position", ">", position)
+    .orderBy("last_position")
+    .limit(limit)
+    .execute();
+}
+
+/** In order, from the position that follows `after`. */
+export function eventsOfLane(
+  db: Db,
+  lane: string,
+  after: Expression<number>,
+  limit: number,
+): Promise<(EventKey & { lane: string })[]> {
+  const next = db
+    .selectFrom("event_lanes")
+    .selectAll()
+    .where("lane", "=", lane)
+    .where("position", ">", after)
+    .orderBy("position")
+    .limit(limit);
+  return db
+    .selectFrom(next.as("next"))
+    .innerJoin("events", "events.position", "next.position")
+    .select(["next.position", "next.lane", "events.id", "events.subject"])
+    .orderBy("next.position")
+    .execute();
+}
+
+/** One row for each event of these subjects. */
+export function lanesOfSubjects(
+  db: Db,
+  subjects: readonly string[],
+): Promise<{ subject: string; position: number; lane: string | null }[]> {
+  return db
+    .selectFrom("events")
+    .select((eb) => [
+      "subject",
+      "position",
+      eb
+        .selectFrom("event_lanes")
+        .select("lane")
+        .whereRef("event_lanes.position", "=", "events.position")
+        .as("lane"),
+    ])
+    .where("subject", "in", subjects)
+    .execute();
 }

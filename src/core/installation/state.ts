@@ -92,3 +92,7 @@ export async function insertInstallation(
   await rememberBlock(db, start);
   await addPool(db, identity.pool);
 }
+
+export async function hasInstallation(db: Db): Promise<boolean> {
+  return (await db.selectFrom("installation").select("id").execute()).length > 0;
+}

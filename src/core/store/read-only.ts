@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { Kysely } from "kysely";
 import { SettingsError } from "../errors.js";
+import { hasInstallation } from "../installation/state.js";
 import type { ModuleTables } from "./migrate.js";
 import { formatOf, MIGRATIONS, type Migrations, moduleFormatsOf, refuseNewerFormat } from "./migrate.js";
 import { standInsFor, withStandIns } from "./older-formats.js";
@@ -30,10 +31,6 @@ function refusal(cause: string): SettingsError {
 export function explainUnreadable(error: unknown): unknown {
   const [, cause] = CAUSES.find(([code]) => code.test(codeOf(error) ?? "")) ?? [];
   return cause ? refusal(cause) : error;
-}
-
-export async function hasInstallation(db: Db): Promise<boolean> {
-  return (await db.selectFrom("installation").select("id").execute()).length > 0;
 }
 
 /**

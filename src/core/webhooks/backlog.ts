@@ -1,3 +1,4 @@
+import { countEventsAfter } from "../events/event-log.js";
 import type { Db } from "../store/schema.js";
 import type { WebhookRow } from "../store/tables/webhooks.js";
 
@@ -8,17 +9,13 @@ export async function backlogOf(db: Db, { id, queued_position }: WebhookRow): Pr
     .select(db.fn.countAll<number>().as("count"))
     .where("webhook_id", "=", id)
     .executeTakeFirstOrThrow();
-  const beyond = await db
-    .selectFrom("events")
-    .select(db.fn.countAll<number>().as("count"))
-    .where("position", ">", queued_position)
-    .executeTakeFirstOrThrow();
+  const beyond = await countEventsAfter(db, queued_position);
   const early = await db
     .selectFrom("webhook_early_events")
     .select(db.fn.countAll<number>().as("count"))
     .where("webhook_id", "=", id)
     .executeTakeFirstOrThrow();
-  return queued.count + beyond.count - early.count;
+  return queued.count + beyond - early.count;
 }
 
 /** How often an event has run out of retries at this endpoint. */

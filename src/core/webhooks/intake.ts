@@ -1,4 +1,5 @@
-import { NO_LANE } from "../events/lanes.js";
+import { sql } from "kysely";
+import { eventsAfter, eventsOfLane, lanesActiveAfter, lanesOfSubjects, NO_LANE } from "../events/lanes.js";
 import { insertRows } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import type { WebhookRow } from "../store/tables/webhooks.js";
@@ -28,22 +29,7 @@ async function cursorOf(db: Db, webhookId: string): Promise<number | undefined> 
 export async function queueNewEvents(db: Db, webhookId: string): Promise<boolean> {
   const cursor = await cursorOf(db, webhookId);
   if (cursor === undefined) return false;
-  const events = await db
-    .selectFrom("events")
-    .select((eb) => [
-      "position",
-      "id",
-      "subject",
-      eb
-        .selectFrom("event_lanes")
-        .select("lane")
-        .whereRef("event_lanes.position", "=", "events.position")
-        .as("lane"),
-    ])
-    .where("position", ">", cursor)
-    .orderBy("position")
-    .limit(EVENTS_PER_WRITE)
-    .execute();
+  const events = await eventsAfter(db, cursor, EVENTS_PER_WRITE);
   const last = events.at(-1);
   if (!last) return false;
   const passed = await db
@@ -74,13 +60,7 @@ export async function queueNewEvents(db: Db, webhookId: string): Promise<boolean
 export async function queueEarly(db: Db, webhookId: string, after: number): Promise<number> {
   const cursor = await cursorOf(db, webhookId);
   if (cursor === undefined) return 0;
-  const lanes = await db
-    .selectFrom("lanes")
-    .selectAll()
-    .where("last_position", ">", Math.max(cursor, after))
-    .orderBy("last_position")
-    .limit(LANES_PER_WRITE)
-    .execute();
+  const lanes = await lanesActiveAfter(db, Math.max(cursor, after), LANES_PER_WRITE);
   const runs: LoggedEvent[][] = [];
   for (const { lane } of lanes) {
     if (await hasManyDue(db, { webhook_id: webhookId, lane })) continue;
@@ -108,36 +88,13 @@ function nextOfLane(db: Db, webhookId: string, lane: string, cursor: number): Pr
     .where("lane", "=", lane)
     .orderBy("position", "desc")
     .limit(1);
-  const next = db
-    .selectFrom("event_lanes")
-    .selectAll()
-    .where("lane", "=", lane)
-    .where((eb) => eb("position", ">", eb.fn<number>("coalesce", [lastEarly, eb.val(cursor)])))
-    .orderBy("position")
-    .limit(EARLY_EVENTS_PER_LANE);
-  return db
-    .selectFrom(next.as("next"))
-    .innerJoin("events", "events.position", "next.position")
-    .select(["next.position", "next.lane", "events.id", "events.subject"])
-    .orderBy("next.position")
-    .execute();
+  const after = db.fn<number>("coalesce", [lastEarly, sql.val(cursor)]);
+  return eventsOfLane(db, lane, after, EARLY_EVENTS_PER_LANE);
 }
 
 /** Only the cursor finds an event that has no lane, and its subject's later events must not overtake it. */
 async function subjectsWithoutLane(db: Db, events: LoggedEvent[], cursor: number): Promise<Set<string>> {
-  const rows = await db
-    .selectFrom("events")
-    .select((eb) => [
-      "subject",
-      "position",
-      eb
-        .selectFrom("event_lanes")
-        .select("lane")
-        .whereRef("event_lanes.position", "=", "events.position")
-        .as("lane"),
-    ])
-    .where("subject", "in", [...new Set(events.map(({ subject }) => subject))])
-    .execute();
+  const rows = await lanesOfSubjects(db, [...new Set(events.map(({ subject }) => subject))]);
   return new Set(rows.filter((row) => row.lane === null && row.position > cursor).map((row) => row.subject));
 }
 

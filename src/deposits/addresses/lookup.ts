@@ -4,6 +4,7 @@ import { readInstallation } from "../../core/installation/state.js";
 import type { Address } from "../../core/primitives.js";
 import { type Page, type PageRequest, readPage } from "../../core/store/paging.js";
 import type { Db } from "../../core/store/schema.js";
+import { selectPaidAddresses } from "../credits/queries.js";
 import { readBalances } from "../ledger/journal.js";
 import type { AddressRow } from "../tables.js";
 import type { KindName } from "./kinds.js";
@@ -77,12 +78,11 @@ export async function hasKeylessAddress(db: Db): Promise<boolean> {
 
 /** `recover` adds one at every index, so that counts only once it has been paid. */
 export async function usesKeylessAddresses(db: Db): Promise<boolean> {
-  const paid = db.selectFrom("deposits").select("address");
   const rows = await db
     .selectFrom("addresses")
     .select("seq")
     .where("pool", "is not", null)
-    .where((eb) => eb("origin", "!=", "recovered").or("address", "in", paid))
+    .where((eb) => eb("origin", "!=", "recovered").or("address", "in", selectPaidAddresses(db)))
     .limit(1)
     .execute();
   return rows.length > 0;

@@ -4,6 +4,7 @@ import { appendEvents, type EventName } from "../../core/events/outbox.js";
 import { readInstallation } from "../../core/installation/state.js";
 import type { Address } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
+import { readMetadata } from "../addresses/queries.js";
 import { findBareDeposits } from "./view.js";
 
 /** PostgreSQL ends a writer that is silent for long, so no step between two statements may take long. */
@@ -38,11 +39,7 @@ async function announce(
   event: EventName,
 ): Promise<void> {
   if (rows.length === 0) return;
-  const labelled = await db
-    .selectFrom("addresses")
-    .select(["address", "metadata"])
-    .where("address", "in", [...new Set(rows.map(({ address }) => address))])
-    .execute();
+  const labelled = await readMetadata(db, [...new Set(rows.map(({ address }) => address))]);
   const metadataOf = new Map<string, string | null>(
     labelled.map(({ address, metadata }) => [address, metadata]),
   );

@@ -2,9 +2,12 @@ import { checksummed } from "../../core/eip55.js";
 import { Refusal } from "../../core/errors.js";
 import { confirmationsAt, readProgress } from "../../core/installation/state.js";
 import { type Address, type Asset, type Hex, NATIVE } from "../../core/primitives.js";
+import { lastSentHash } from "../../core/sender/history.js";
 import { batched } from "../../core/store/batched.js";
-import { unindexed } from "../../core/store/filters.js";
 import type { Db } from "../../core/store/schema.js";
+import { coinBalancesAfter } from "../addresses/queries.js";
+import { lastEntryBlock } from "../ledger/queries.js";
+import { latestSignedSweeps } from "../sweeps/queries.js";
 import type { SweepRow } from "../sweeps/tables.js";
 
 export interface TransactionStatus {
@@ -33,15 +36,7 @@ async function sentHash(
   sweep: Pick<SweepRow, "hash" | "block_number" | "transaction_id">,
 ): Promise<Hex | ""> {
   if (!sweep.hash || sweep.block_number !== null) return sweep.hash ?? "";
-  const newest = await db
-    .selectFrom("attempts")
-    .select("hash")
-    .where("transaction_id", "=", sweep.transaction_id)
-    .where("sent_block", "is not", null)
-    .orderBy("seq", "desc")
-    .limit(1)
-    .executeTakeFirst();
-  return newest?.hash ?? "";
+  return (await lastSentHash(db, sweep.transaction_id)) ?? "";
 }
 
 const depositsIn = batched(
@@ -95,25 +90,13 @@ export async function transactionStatus(
 
 /** Confirmations since the address's native balance last changed. */
 async function restingFor(db: Db, address: Address): Promise<number> {
-  const { changed } = await db
-    .selectFrom("entries")
-    .select((eb) => eb.fn.max<number | null>("block_number").as("changed"))
-    .where("address", "=", address)
-    .where("asset", "=", NATIVE)
-    .executeTakeFirstOrThrow();
+  const changed = await lastEntryBlock(db, { address, asset: NATIVE });
   return confirmationsAt((await readProgress(db)).scanned_number, changed);
 }
 
 /** The caller has made sure that the address is ours. */
 export async function addressStatus(db: Db, address: Address): Promise<AddressStatus> {
-  const latest = await db
-    .selectFrom("sweeps")
-    .select(["hash", "block_number", "transaction_id"])
-    .where("address", "=", address)
-    .where((eb) => unindexed(eb("status", "in", ["PENDING", "SUCCESS"])))
-    .orderBy("seq", "desc")
-    .limit(2)
-    .execute();
+  const latest = await latestSignedSweeps(db, address, 2);
   let transaction: Hex | "" = "";
   // The newest may not have been sent yet.
   for (const sweep of latest) transaction ||= await sentHash(db, sweep);
@@ -126,16 +109,7 @@ export async function* fundedAddresses(
   least: { balance: bigint; confirmations: number },
 ): AsyncGenerator<FundedAddress> {
   for (let after = 0; ; ) {
-    const rows = await db
-      .selectFrom("addresses")
-      .leftJoin("balances", (join) =>
-        join.onRef("balances.address", "=", "addresses.address").on("balances.asset", "=", NATIVE),
-      )
-      .select(["addresses.seq", "addresses.address", "balances.amount"])
-      .where("addresses.seq", ">", after)
-      .orderBy("addresses.seq")
-      .limit(ADDRESSES_PER_READ)
-      .execute();
+    const rows = await coinBalancesAfter(db, after, ADDRESSES_PER_READ);
     for (const { seq, address, amount } of rows) {
       after = seq;
       if (BigInt(amount ?? 0) < least.balance) continue;

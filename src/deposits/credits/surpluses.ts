@@ -10,6 +10,7 @@ import { nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import { inferredCredit, nextInferredId, totalOf } from "../ledger/inferred.js";
 import { findEntries, type Holding, holdingKey, post, repost } from "../ledger/journal.js";
+import { outflowsAfter } from "../ledger/queries.js";
 import type { SurplusRow, SurplusStatus } from "../tables.js";
 import { recordDeposits } from "./lifecycle.js";
 
@@ -67,14 +68,7 @@ export async function undecidedAt(db: Db, addresses: readonly Address[]): Promis
     .execute();
   const undecided = new Map<string, bigint>();
   for (const surplus of open) {
-    const taken = await db
-      .selectFrom("entries")
-      .select("amount")
-      .where("address", "=", surplus.address)
-      .where("asset", "=", surplus.asset)
-      .where("kind", "=", "outflow")
-      .where("block_number", ">", surplus.block_number)
-      .execute();
+    const taken = await outflowsAfter(db, surplus, surplus.block_number);
     undecided.set(holdingKey(surplus), BigInt(surplus.amount) - totalOf(taken));
   }
   return undecided;

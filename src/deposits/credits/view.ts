@@ -6,6 +6,7 @@ import type { Address, Asset, Hex } from "../../core/primitives.js";
 import { byHolding, equals, whereEach } from "../../core/store/filters.js";
 import { type Page, type PageRequest, readPage } from "../../core/store/paging.js";
 import type { Db } from "../../core/store/schema.js";
+import { addressWithReference } from "../addresses/queries.js";
 import type { SweepStatus } from "../sweeps/tables.js";
 import type { DepositSource, DepositStatus } from "../tables.js";
 
@@ -122,13 +123,9 @@ export async function listDeposits(
   let { address, withDust } = filter;
   if (filter.reference !== undefined) {
     // Not through the join: PostgreSQL would sort all of the address's deposits for each page.
-    const named = await db
-      .selectFrom("addresses")
-      .select("address")
-      .where("reference", "=", filter.reference)
-      .executeTakeFirst();
-    if (!named || named.address !== (address ?? named.address)) return { items: [], next: null };
-    address = named.address;
+    const named = await addressWithReference(db, filter.reference);
+    if (!named || named !== (address ?? named)) return { items: [], next: null };
+    address = named;
   }
   const query = whereEach(selectWithMetadata(db), [
     equals("deposits.hash", filter.hash),

@@ -1,9 +1,9 @@
 import type { EventName } from "../../core/events/outbox.js";
 import { readInstallation, readProgress, updateInstallation } from "../../core/installation/state.js";
 import { allPages } from "../../core/store/all-pages.js";
-import { readPage } from "../../core/store/paging.js";
 import type { Db } from "../../core/store/schema.js";
 import { idsOf } from "../credits/lifecycle.js";
+import { readAnnounceable } from "../credits/queries.js";
 import { revise } from "../credits/revise.js";
 
 export interface Announced {
@@ -22,16 +22,9 @@ export async function liftHold(db: Db, notifyFromBlock: number | undefined): Pro
   const { scanned_number, confirmed_number } = await readProgress(db);
   // What was mined this much earlier was confirmed, and so had its event, at the given block or later.
   const since = (notifyFromBlock ?? Infinity) - (scanned_number - confirmed_number);
-  const deposits = db
-    .selectFrom("deposits")
-    .leftJoin("sweeps", "sweeps.id", "deposits.sweep_id")
-    .selectAll("deposits")
-    .select(["sweeps.status as sweep_status", "sweeps.block_number as sweep_block"])
-    .where("silent", "=", 0)
-    .where("dust", "=", 0);
 
   let [events, unannounced] = [0, 0];
-  for await (const rows of allPages((page) => readPage(deposits, "deposits.seq", page))) {
+  for await (const rows of allPages((page) => readAnnounceable(db, page))) {
     const recent = rows.filter((row) => row.block_number >= since);
     const changed = new Set(rows.filter((row) => row.revision > counter_floor));
     const due: [EventName, typeof rows][] = [

@@ -18,6 +18,7 @@ import { type Entry, readBalances, readBalancesAt } from "../ledger/journal.js";
 import { entryId, type Sent } from "../ledger/movements.js";
 import type { Watched } from "../scan/block-reader.js";
 import type { Scanner } from "../scan/scanner.js";
+import { sweepsSignedInto } from "../sweeps/queries.js";
 import { OWNER } from "../sweeps/round.js";
 import type { RecoveryOptions, RecoveryParts } from "./parts.js";
 
@@ -139,7 +140,7 @@ async function reconstruct(
 
   if (receipt?.succeeded ?? true) {
     if (sender === gasTank) enter("top_up", recipient, NATIVE, value);
-    const sweeps = await db.selectFrom("sweeps").selectAll().where("transaction_id", "=", seq).execute();
+    const sweeps = await sweepsSignedInto(db, seq);
     const held = await readBalancesAt(
       db,
       sweeps.map(({ address }) => address),

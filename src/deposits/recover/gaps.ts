@@ -6,11 +6,11 @@ import { mapLimited } from "../../core/collections.js";
 import type { Difference } from "../../core/findings.js";
 import { readInstallation, readProgress } from "../../core/installation/state.js";
 import type { Hex } from "../../core/primitives.js";
+import { readSignedElsewhere } from "../../core/sender/history.js";
 import { allPages } from "../../core/store/all-pages.js";
-import { readPage } from "../../core/store/paging.js";
-import { nextSeq } from "../../core/store/rows.js";
 import { contractsOf, keylessAmong } from "../addresses/kinds.js";
 import { matchAddresses } from "../addresses/lookup.js";
+import { countAddresses, readAddresses } from "../addresses/queries.js";
 import { flushedBeyond, usedBeyond } from "../audit/addresses.js";
 import { checkNonces, countSent } from "../audit/nonces.js";
 import { patiently } from "../audit/patience.js";
@@ -89,18 +89,9 @@ async function gapsOfGasTank(scope: Scope): Promise<Gap[]> {
     return [
       { row: "gas tank", message: `${missing} of its transactions were not found`, mend: LOWER_FROM_BLOCK },
     ];
-  const sent = db
-    .selectFrom("used_nonces")
-    .select(["hash", "block_number", "nonce as seq"])
-    .where("sender", "=", gasTank)
-    // What this database has signed was for addresses that it knows.
-    .where((eb) =>
-      eb.not(
-        eb.exists(eb.selectFrom("attempts").select("seq").whereRef("attempts.hash", "=", "used_nonces.hash")),
-      ),
-    );
   const gaps: Gap[] = [];
-  for await (const rows of allPages((page) => readPage(sent, "nonce", page))) {
+  // What this database has signed was for addresses that it knows.
+  for await (const rows of allPages((page) => readSignedElsewhere(db, gasTank, page))) {
     const found = await mapLimited(rows, NODE_CONCURRENCY, ({ hash, block_number }) =>
       patiently(() => unknownFlushes(scope, hash, block_number)),
     );
@@ -125,11 +116,9 @@ export async function gapsAfterScan(parts: RecoveryParts, replay: Replay): Promi
     const { scanned_number, scanned_hash } = await readProgress(db);
     return scopeAt(parts, { number: scanned_number, hash: scanned_hash });
   }
-  const total = (await nextSeq(db, "addresses")) - 1;
+  const total = await countAddresses(db);
   let unseen: Gap[] = [];
-  for await (const rows of allPages((page) =>
-    readPage(db.selectFrom("addresses").selectAll(), "seq", page),
-  )) {
+  for await (const rows of allPages((page) => readAddresses(db, page))) {
     const scope = await freshScope();
     unseen = withMend(LOWER_FROM_BLOCK, [...unseen, ...(await patiently(() => checkNonces(scope, rows)))]);
     onProgress("Nonces", rows.at(-1)?.seq ?? 0, total);

@@ -14,6 +14,8 @@ import {
 import type { Db } from "../../core/store/schema.js";
 import type { InstallationRow } from "../../core/store/tables/installation.js";
 import { addRecoveredAddresses } from "../addresses/recovered.js";
+import { hasOnlySilentBalanceDeposits, hasTraceDependentDeposits } from "../credits/queries.js";
+import { firstOutflowBlock } from "../ledger/queries.js";
 import { Scanner } from "../scan/scanner.js";
 import { recordPool } from "../set-pool.js";
 import { refuseSharedBalances } from "../start/assumptions.js";
@@ -49,42 +51,20 @@ async function lastSoundBlock(
   hasNewPool: boolean,
 ): Promise<number | undefined> {
   if (fromBlock <= recorded.start_block) {
-    const standIns = await db
-      .selectFrom("deposits")
-      .select("silent")
-      .distinct()
-      .where("source", "=", "balance")
-      .where("status", "!=", "FAILED")
-      .execute();
     // One that was announced must keep its id.
-    if (standIns.length > 0 && standIns.every(({ silent }) => silent)) return Math.max(0, fromBlock - 1);
+    if (await hasOnlySilentBalanceDeposits(db)) return Math.max(0, fromBlock - 1);
   }
   if (!hasNewPool) return undefined;
-  const outflow = await db
-    .selectFrom("entries")
-    .select("block_number")
-    .where("block_number", ">=", fromBlock)
-    .where("kind", "=", "outflow")
-    .orderBy("block_number")
-    .limit(1)
-    .executeTakeFirst();
-  return outflow && outflow.block_number - 1;
+  const outflowBlock = await firstOutflowBlock(db, fromBlock);
+  return outflowBlock === undefined ? undefined : outflowBlock - 1;
 }
 
 /** Whether a consumer may hold a credit that this node, lacking old traces, would not find again under its id. */
-async function riskedByUndoing(db: Db, recorded: InstallationRow, lastKept: number): Promise<boolean> {
-  let query = db
-    .selectFrom("deposits")
-    .select("id")
-    .where("block_number", ">", lastKept)
-    .where("source", "in", ["internal", "balance"])
-    .where("status", "!=", "FAILED")
-    .where("silent", "=", 0);
+function riskedByUndoing(db: Db, recorded: InstallationRow, lastKept: number): Promise<boolean> {
   // What an unfinished recovery has found has had no event yet.
-  if (recorded.hold === "recovering") {
-    query = query.where("created_at", "<", Math.floor(recorded.counter_floor / 1000));
-  }
-  return (await query.limit(1).executeTakeFirst()) !== undefined;
+  const createdBefore =
+    recorded.hold === "recovering" ? Math.floor(recorded.counter_floor / 1000) : undefined;
+  return hasTraceDependentDeposits(db, lastKept, createdBefore);
 }
 
 /** Puts the database on hold, making the installation if it is lost, and notes which blocks to read again. */

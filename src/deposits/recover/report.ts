@@ -1,7 +1,10 @@
 import { checksummed } from "../../core/eip55.js";
 import { readInstallation, readProgress } from "../../core/installation/state.js";
 import type { Address } from "../../core/primitives.js";
-import { nextSeq } from "../../core/store/rows.js";
+import { countAddresses } from "../addresses/queries.js";
+import { countDeposits, hasInternalDeposits, silentDeposits } from "../credits/queries.js";
+import { totalsOfKind } from "../ledger/queries.js";
+import { countSweeps } from "../sweeps/queries.js";
 import type { Announced } from "./announce.js";
 import type { Gap } from "./gaps.js";
 import type { RecoveryParts } from "./parts.js";
@@ -39,13 +42,8 @@ async function notesOn(
 ): Promise<string[]> {
   const { gas_tank, start_block } = await readInstallation(db);
   const { untraced_number } = await readProgress(db);
-  const outflows = await db.selectFrom("totals").select("amount").where("kind", "=", "outflow").execute();
-  const internal = await db
-    .selectFrom("deposits")
-    .select("id")
-    .where("source", "=", "internal")
-    .limit(1)
-    .execute();
+  const outflows = await totalsOfKind(db, "outflow");
+  const hasInternal = await hasInternalDeposits(db);
   const skipped = await db.selectFrom("skipped_blocks").selectAll().execute();
   const notes: [unknown, string][] = [
     [
@@ -61,7 +59,7 @@ async function notesOn(
       `${unannounced} deposits were found or changed, and got no event. If your consumer may have missed some, run this again with --notify-from-block.`,
     ],
     [
-      events && internal.length,
+      events && hasInternal,
       "If the lost service ran without traces, your consumer has some internal deposits as `balance` deposits under other ids. Match them before it takes these events.",
     ],
     [
@@ -88,20 +86,14 @@ export async function reportOn(
   announced?: Announced,
 ): Promise<RecoveryReport> {
   const { db } = parts;
-  const silent = await db
-    .selectFrom("deposits")
-    .select(["id", "address", "asset", "amount as amountRaw", "block_number as blockNumber"])
-    .where("silent", "=", 1)
-    .where("status", "!=", "FAILED")
-    .orderBy("seq")
-    .execute();
+  const silent = await silentDeposits(db);
   return {
     ok: announced !== undefined,
     scanned: (await readProgress(db)).scanned_number,
     nextIndex: (await readInstallation(db)).next_index,
-    addresses: (await nextSeq(db, "addresses")) - 1,
-    deposits: (await nextSeq(db, "deposits")) - 1,
-    sweeps: (await nextSeq(db, "sweeps")) - 1,
+    addresses: await countAddresses(db),
+    deposits: await countDeposits(db),
+    sweeps: await countSweeps(db),
     ...(announced ?? { events: 0, unannounced: 0 }),
     gaps,
     reconcile: announced

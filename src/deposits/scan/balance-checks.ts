@@ -4,9 +4,9 @@ import { isWithheld } from "../../core/chain/errors.js";
 import { chunks } from "../../core/collections.js";
 import { hashAt, readProgress, updateProgress } from "../../core/installation/state.js";
 import type { Address } from "../../core/primitives.js";
-import type { Db } from "../../core/store/schema.js";
 import type { ProgressRow } from "../../core/store/tables/installation.js";
 import { recentlyAskedAbout } from "../addresses/inquiries.js";
+import { addressesFrom, newestAddresses } from "../addresses/queries.js";
 import { countUnverified } from "../credits/lifecycle.js";
 import { DisputedBalance, reconcile, type Sightings } from "./reconcile.js";
 import type { Scanner } from "./scanner.js";
@@ -24,20 +24,6 @@ const STATELESS_MEMORY_BLOCKS = 100;
 
 function scannedBlock(progress: ProgressRow): BlockId {
   return { number: progress.scanned_number, hash: progress.scanned_hash };
-}
-
-function addressesFrom(
-  db: Db,
-  firstSeq: number,
-  limit: number,
-): Promise<{ seq: number; address: Address }[]> {
-  return db
-    .selectFrom("addresses")
-    .select(["seq", "address"])
-    .where("seq", ">=", firstSeq)
-    .orderBy("seq")
-    .limit(limit)
-    .execute();
 }
 
 /** Decides which addresses' balances are compared with the books, and at which block. */
@@ -69,12 +55,7 @@ export class BalanceChecks {
       ? Math.floor(BALANCES_PER_CALL / (1 + settings.tokens.length))
       : ADDRESSES_PER_BLOCK;
     const quarter = Math.ceil(perBlock / 4);
-    const newest = await db
-      .selectFrom("addresses")
-      .select("address")
-      .orderBy("seq", "desc")
-      .limit(quarter)
-      .execute();
+    const newest = await newestAddresses(db, quarter);
     const chosen = new Set([
       ...(await recentlyAskedAbout(db, quarter)),
       ...newest.map(({ address }) => address),

@@ -8,13 +8,13 @@ import { getBalance } from "../../core/chain/state.js";
 import { chunks, groupBy, mapLimited } from "../../core/collections.js";
 import { readInstallation, readProgress } from "../../core/installation/state.js";
 import { type Address, min, NATIVE, sum } from "../../core/primitives.js";
-import type { Db } from "../../core/store/schema.js";
 import { allowanceOf } from "../credits/allowance.js";
 import { type Unverified, unverifiedDeposits, verifyDeposits } from "../credits/lifecycle.js";
 import { openSurplus, type SurplusReason } from "../credits/surpluses.js";
 import { doubtedSweep, lacksOf, totalOf } from "../ledger/inferred.js";
 import { type Holding, hasEntries, holdingKey, readBalancesAt } from "../ledger/journal.js";
 import { lessShortfall } from "../ledger/shortfall.js";
+import { isAmountOfSweep, lastFailedSweepBlock } from "../sweeps/queries.js";
 import type { Watched } from "./block-reader.js";
 import { findOrigin, logsShowPayment, type Origin } from "./origins.js";
 import type { Scanner, ScannerParts } from "./scanner.js";
@@ -262,39 +262,4 @@ class Reconciliation {
       }
     });
   }
-}
-
-/** Where the last sweep was mined that seemed to move nothing. */
-async function lastFailedSweepBlock(db: Db, { address, asset }: Holding): Promise<number | undefined> {
-  const last = await db
-    .selectFrom("sweeps")
-    .innerJoin("transactions", "transactions.seq", "sweeps.transaction_id")
-    .select("mined_block")
-    .where("address", "=", address)
-    .where("status", "=", "FAILED")
-    .where("reason", "=", "reverted")
-    .where("asset", "=", asset)
-    .orderBy("sweeps.seq", "desc")
-    .limit(1)
-    .executeTakeFirst();
-  return last?.mined_block ?? undefined;
-}
-
-/** A key's sweep of coin is a deposit less a fee, which no payment equals by chance. */
-async function isAmountOfSweep(db: Db, address: Address, amount: bigint): Promise<boolean> {
-  const sweep = await db
-    .selectFrom("sweeps")
-    .select("id")
-    .where("address", "=", address)
-    .where("block_number", "is not", null)
-    .where("amount", "=", amount.toString())
-    .whereRef("gross", "!=", "amount")
-    .where((eb) =>
-      eb.exists(
-        eb.selectFrom("addresses").select("seq").where("address", "=", address).where("kind", "=", "key"),
-      ),
-    )
-    .limit(1)
-    .executeTakeFirst();
-  return sweep !== undefined;
 }

@@ -4,6 +4,7 @@ import { keepFault } from "../../core/chain/node.js";
 import { findReceipt } from "../../core/chain/receipts.js";
 import type { Hex } from "../../core/primitives.js";
 import { updateRequest } from "../requests.js";
+import { minedBlockOfSweep } from "../sweeps/queries.js";
 import type { RequestRow } from "../tables.js";
 import type { Scanner } from "./scanner.js";
 
@@ -37,14 +38,9 @@ export class Rescanner {
   async #findBlock(request: RequestRow, hash: Hex): Promise<boolean> {
     const { db, node } = this.scanner.parts;
     // A node forgets where old transactions are, and the books may know.
-    const known = await db
-      .selectFrom("sweeps")
-      .innerJoin("transactions", "transactions.seq", "sweeps.transaction_id")
-      .select("mined_block")
-      .where("hash", "=", hash)
-      .executeTakeFirst();
+    const known = await minedBlockOfSweep(db, hash);
     const answer = await findReceipt(node, hash).catch(keepFault);
-    const number = answer && "block" in answer ? answer.block.number : (known?.mined_block ?? undefined);
+    const number = answer && "block" in answer ? answer.block.number : known;
     if (number !== undefined) {
       const range = { first: number, next: number, last: number };
       this.#tries.delete(request.seq);

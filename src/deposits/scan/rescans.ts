@@ -1,10 +1,10 @@
 import { Refusal } from "../../core/errors.js";
 import { readProgress } from "../../core/installation/state.js";
 import type { Hex } from "../../core/primitives.js";
-import { type Page, type PageRequest, readPage } from "../../core/store/paging.js";
+import type { Page, PageRequest } from "../../core/store/paging.js";
 import type { Db } from "../../core/store/schema.js";
 import type { Store } from "../../core/store/store.js";
-import { submit, updateRequest } from "../requests.js";
+import { findRescanRequest, readRescanRequests, submit, updateRequest } from "../requests.js";
 import type { RequestRow } from "../tables.js";
 
 // Rescans as the API sees them. `Rescanner` does the work.
@@ -43,10 +43,6 @@ function toView(row: RequestRow): RescanView {
   };
 }
 
-function selectRescans(db: Db) {
-  return db.selectFrom("requests").selectAll().where("kind", "=", "rescan");
-}
-
 /** Has the worker read blocks again, in the background. Blocks not yet scanned need no rescan. Returns its id. */
 export async function requestRescan(store: Store, order: RescanOrder): Promise<string> {
   if ("hash" in order) return String(await submit(store, { kind: "rescan", hash: order.hash }));
@@ -59,13 +55,13 @@ export async function requestRescan(store: Store, order: RescanOrder): Promise<s
 }
 
 export async function listRescans(db: Db, page: PageRequest): Promise<Page<RescanView>> {
-  const { items, next } = await readPage(selectRescans(db), "seq", page);
+  const { items, next } = await readRescanRequests(db, page);
   return { items: items.map(toView), next };
 }
 
 export async function findRescan(db: Db, id: string): Promise<RescanView | undefined> {
   if (!/^[1-9]\d{0,14}$/.test(id)) return undefined;
-  const row = await selectRescans(db).where("seq", "=", Number(id)).executeTakeFirst();
+  const row = await findRescanRequest(db, Number(id));
   return row && toView(row);
 }
 

@@ -1,9 +1,11 @@
-import { sql } from "kysely";
 import { type AssetView, amountView, assetView, readAssets } from "../../core/installation/assets.js";
 import { readProgress } from "../../core/installation/state.js";
-import { type Asset, sum } from "../../core/primitives.js";
+import type { Asset } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
+import { countDepositsByStep, sumPendingDeposits } from "../credits/queries.js";
 import { type SurplusSummary, summariseSurpluses } from "../credits/surpluses.js";
+import { sumSwept } from "../ledger/queries.js";
+import { sumUnminedSweeps, sumWaitingSweeps } from "../sweeps/queries.js";
 import { type ReasonSummary, summariseReasons } from "./reasons.js";
 
 const PERIODS = {
@@ -39,42 +41,11 @@ export interface Summary {
   readonly deposits: { readonly start: string; readonly count: number }[];
 }
 
-/** Sixteen digits would overflow SQLite's 64-bit sum after a thousand rows; nine leave room for billions. */
-const LIMB_DIGITS = 9;
-const LIMBS = 9;
-
-/** Sums amounts exactly inside the database, a few digits at a time, however many rows are open. */
-async function sumByAsset(db: Db, rows: ReturnType<typeof sql>): Promise<Map<Asset, bigint>> {
-  const width = LIMBS * LIMB_DIGITS;
-  const padded = sql`substr(${sql.lit("0".repeat(width))} || amount, length(amount) + 1)`;
-  const positions = Array.from({ length: LIMBS }, (_, position) => position);
-  const limbs = positions.map((position) => {
-    const digits = sql`substr(digits, ${sql.lit(width + 1 - (position + 1) * LIMB_DIGITS)}, ${sql.lit(LIMB_DIGITS)})`;
-    return sql`cast(sum(cast(${digits} as bigint)) as text) as ${sql.id(`limb${position}`)}`;
-  });
-  const result = await sql<{ asset: Asset } & Record<string, string>>`
-    select asset, ${sql.join(limbs)}
-    from (select asset, ${padded} as digits from (${rows}) as open_rows) as padded_rows
-    group by asset`.execute(db);
-  return new Map(
-    result.rows.map((row) => [
-      row.asset,
-      sum(
-        positions.map(
-          (position) => BigInt(row[`limb${position}`] ?? 0) * 10n ** BigInt(position * LIMB_DIGITS),
-        ),
-      ),
-    ]),
-  );
-}
-
 async function summariseAssets(db: Db): Promise<AssetSummary[]> {
-  // A sweep's `gross` is set when it is signed. Until then, `amount` is the sum of its deposits.
-  const signed = sql`select asset, gross as amount from sweeps where block_number is null and status = 'PENDING'`;
-  const pending = await sumByAsset(db, sql`select asset, amount from deposits where status = 'PENDING'`);
-  const waiting = await sumByAsset(db, sql`select asset, amount from sweeps where status = 'WAITING'`);
-  const sweeping = await sumByAsset(db, signed);
-  const swept = await sumByAsset(db, sql`select asset, amount from totals where kind = 'swept'`);
+  const pending = await sumPendingDeposits(db);
+  const waiting = await sumWaitingSweeps(db);
+  const sweeping = await sumUnminedSweeps(db);
+  const swept = await sumSwept(db);
   return (await readAssets(db)).map((row) => {
     function sumIn(sums: Map<Asset, bigint>): Sum {
       const { amount, amountRaw } = amountView(row, String(sums.get(row.asset) ?? 0n));
@@ -91,19 +62,10 @@ async function summariseAssets(db: Db): Promise<AssetSummary[]> {
 }
 
 /** Every step of the period up to the present one, in UTC, empty ones too. */
-async function countDeposits(db: Db, interval: Interval): Promise<Summary["deposits"]> {
+async function depositsOverTime(db: Db, interval: Interval): Promise<Summary["deposits"]> {
   const { stepMs, steps } = PERIODS[interval];
   const first = Math.floor(Date.now() / stepMs) - steps + 1;
-  const rows = await db
-    .selectFrom("deposits")
-    .select(({ fn }) => [
-      sql<number>`created_at / ${sql.lit(stepMs)}`.as("step"),
-      fn.countAll<number>().as("count"),
-    ])
-    .where("created_at", ">=", first * stepMs)
-    .where("status", "!=", "FAILED")
-    .groupBy("step")
-    .execute();
+  const rows = await countDepositsByStep(db, stepMs, first);
   const counts = new Map(rows.map(({ step, count }) => [step, count]));
   return Array.from({ length: steps }, (_, offset) => ({
     start: new Date((first + offset) * stepMs).toISOString(),
@@ -123,6 +85,6 @@ export async function readSummary(db: Db, interval: Interval): Promise<Summary> 
     stalled: await summariseReasons(db, "PENDING"),
     surpluses: await summariseSurpluses(db),
     interval,
-    deposits: await countDeposits(db, interval),
+    deposits: await depositsOverTime(db, interval),
   };
 }

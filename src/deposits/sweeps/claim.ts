@@ -1,13 +1,17 @@
 import { type Hex, sum } from "../../core/primitives.js";
-import { unindexed } from "../../core/store/filters.js";
 import type { Db } from "../../core/store/schema.js";
 import { idsOf } from "../credits/lifecycle.js";
+import {
+  type Claimable,
+  claimableDeposits,
+  sweepHasDeposits,
+  sweepHasDepositsFrom,
+} from "../credits/queries.js";
 import { revise } from "../credits/revise.js";
 import type { Holding } from "../ledger/journal.js";
-import type { DepositRow } from "../tables.js";
 import { finishMoves } from "./follow-ups.js";
 import { failSweep, handOver, updateSweep } from "./lifecycle.js";
-import { attach, detach, hasDeposits, insertSweep, unminedSweeps } from "./rows.js";
+import { attach, detach, insertSweep, unminedSweeps } from "./rows.js";
 import type { SweepRow } from "./tables.js";
 
 /** What one transaction took from one address to the pool. */
@@ -31,22 +35,14 @@ interface Terms {
   readonly left: bigint;
 }
 
-const COLUMNS = ["id", "seq", "asset", "amount", "status", "hash", "block_number", "sweep_id"] as const;
-type Candidate = Pick<DepositRow, (typeof COLUMNS)[number]>;
-
 /** Those in no sweep, and those of the given ones. Newest first. */
 async function candidates(
   db: Db,
   arrival: Arrival,
   blockNumber: number,
   sweeps: readonly SweepRow[],
-): Promise<Candidate[]> {
-  const deposits = db.selectFrom("deposits").select(COLUMNS);
-  const inNoSweep = await deposits
-    .where("sweep_id", "is", null)
-    .where("address", "=", arrival.address)
-    .execute();
-  return [...inNoSweep, ...(await deposits.where("sweep_id", "in", idsOf(sweeps)).execute())]
+): Promise<Claimable[]> {
+  return (await claimableDeposits(db, arrival.address, idsOf(sweeps)))
     .filter(
       ({ asset, status, block_number }) =>
         asset === arrival.asset && status !== "FAILED" && block_number <= blockNumber,
@@ -58,7 +54,7 @@ async function candidates(
  * A flush takes all that came before it. Where order does not tell, the oldest deposits leave first, so
  * what is left belongs to the newest.
  */
-function movedBy(arrival: Arrival, unmoved: readonly Candidate[], { left, isKey }: Terms): Candidate[] {
+function movedBy(arrival: Arrival, unmoved: readonly Claimable[], { left, isKey }: Terms): Claimable[] {
   const later = unmoved.filter(({ id }) => arrival.later.has(id));
   let rest = left - sum(later.map(({ amount }) => BigInt(amount)));
   return unmoved
@@ -73,14 +69,7 @@ function movedBy(arrival: Arrival, unmoved: readonly Candidate[], { left, isKey 
 /** Whether the arrival is known to have moved all of a sweep's deposits, without a look at each. */
 async function tookAll(db: Db, sweep: SweepRow, { blockNumber, isKey, left }: Terms): Promise<boolean> {
   if (isKey && left > 0n) return false;
-  const newer = await db
-    .selectFrom("deposits")
-    .select("id")
-    .where("block_number", ">=", blockNumber)
-    .where((eb) => unindexed(eb("sweep_id", "=", sweep.id)))
-    .limit(1)
-    .execute();
-  return newer.length === 0 && (await hasDeposits(db, sweep));
+  return !(await sweepHasDepositsFrom(db, sweep.id, blockNumber)) && (await sweepHasDeposits(db, sweep.id));
 }
 
 /** Hands the deposits that an arrival moved to its sweep, and ends the sweeps that were counting on them. */
@@ -98,7 +87,7 @@ export async function claim(db: Db, arrival: Arrival, terms: Terms): Promise<voi
     const taken = moved.filter((deposit) => deposit.sweep_id === other.id);
     if (taken.length === 0) continue;
     await detach(db, other, taken);
-    if (!(await hasDeposits(db, other))) emptied.add(other);
+    if (!(await sweepHasDeposits(db, other.id))) emptied.add(other);
     else if (other.status === "PENDING") interrupted.push(other);
   }
   const sweep =

@@ -1,5 +1,5 @@
-import { sql } from "kysely";
 import type { Change } from "../../core/store/store.js";
+import { newestDepositBlock } from "../credits/queries.js";
 import { hasDepositAfter, hasOutflow } from "../ledger/journal.js";
 import type { Job } from "./jobs.js";
 import { failSweep, handOver } from "./lifecycle.js";
@@ -10,12 +10,7 @@ import { type Round, wait } from "./round.js";
  * given up moved more than the books could tell when they were mined.
  */
 export async function endEmptySweep(round: Round, job: Job): Promise<Change> {
-  // Adding 0 keeps the planner from walking every deposit in the order of blocks.
-  const { newest } = await round.db
-    .selectFrom("deposits")
-    .select((eb) => eb.fn.max<number | null>(sql`block_number + 0`).as("newest"))
-    .where("sweep_id", "=", job.id)
-    .executeTakeFirstOrThrow();
+  const newest = await newestDepositBlock(round.db, job.id);
   if (newest === null || (await hasOutflow(round.db, job))) return (db) => failSweep(db, job, "nothing_left");
 
   const mover = await round.db

@@ -4,6 +4,7 @@ import { nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import { allowanceOf, spendAllowance } from "../credits/allowance.js";
 import { idsOf } from "../credits/lifecycle.js";
+import { depositsOfSweeps } from "../credits/queries.js";
 import { revise } from "../credits/revise.js";
 import type { DepositRow } from "../tables.js";
 import { attach, detach, enqueue } from "./rows.js";
@@ -108,12 +109,7 @@ export async function followUp(
 /** Together where that fits, since a block may confirm a thousand sweeps. */
 export async function announceSwept(db: Db, sweeps: readonly SweepRow[]): Promise<void> {
   for (const group of chunks(sweeps, SWEEPS_PER_QUERY)) {
-    const deposits = await db
-      .selectFrom("deposits")
-      .select("id")
-      .where("sweep_id", "in", idsOf(group))
-      .limit(allowanceOf(db) + 1)
-      .execute();
+    const deposits = await depositsOfSweeps(db, idsOf(group), allowanceOf(db) + 1);
     if (deposits.length > allowanceOf(db)) {
       for (const sweep of group) await followUp(db, sweep, "announce_success");
     } else {

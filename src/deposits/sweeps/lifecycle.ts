@@ -1,32 +1,19 @@
 import { groupBy } from "../../core/collections.js";
 import { type Address, NATIVE } from "../../core/primitives.js";
 import { abandon } from "../../core/sender/transactions.js";
-import { unindexed } from "../../core/store/filters.js";
 import type { Db } from "../../core/store/schema.js";
 import { idsOf } from "../credits/lifecycle.js";
+import { sweepHasDeposits, unconfirmedDepositsOf } from "../credits/queries.js";
 import { type Holding, holdingKey } from "../ledger/journal.js";
 import type { Sent } from "../ledger/movements.js";
 import type { DepositRow } from "../tables.js";
 import { announceSwept, followUp } from "./follow-ups.js";
 import { readFunds } from "./funds.js";
 import type { FailureReason } from "./reasons.js";
-import { detach, enqueue, hasDeposits, waitingSweep } from "./rows.js";
+import { detach, enqueue, waitingSweep } from "./rows.js";
 import type { SweepRow } from "./tables.js";
 
 // Every confirmed deposit has a sweep, and each address has at most one waiting sweep per asset.
-
-/** Those that a flush took along before their confirmation. Unlike all of a sweep's deposits, they are never many. */
-export function unconfirmedDepositsOf(
-  db: Db,
-  sweepIds: readonly string[],
-): Promise<Pick<DepositRow, "id" | "sweep_id">[]> {
-  return db
-    .selectFrom("deposits")
-    .select(["id", "sweep_id"])
-    .where("status", "=", "PENDING")
-    .where((eb) => unindexed(eb("sweep_id", "in", sweepIds)))
-    .execute();
-}
 
 /** Changes a sweep. Its deposits show its status, reason and hash, so they are revised when those change. */
 export async function updateSweep(db: Db, sweep: SweepRow, changes: Partial<SweepRow>): Promise<void> {
@@ -76,7 +63,7 @@ export async function failSweep(
   await endSweep(db, sweep, reason);
   await detach(db, sweep, await unconfirmedDepositsOf(db, [sweep.id]));
   if (reason === "nothing_left") return followUp(db, sweep, "announce_failure");
-  if (!(await hasDeposits(db, sweep)) && !(await isStillThere(db, sweep))) return;
+  if (!(await sweepHasDeposits(db, sweep.id)) && !(await isStillThere(db, sweep))) return;
   await updateSweep(db, await waitingSweep(db, sweep), retry);
   await followUp(db, sweep, "retry");
 }

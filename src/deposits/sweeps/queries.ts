@@ -1,5 +1,12 @@
+import { sql } from "kysely";
+import type { Address, Asset, Hex } from "../../core/primitives.js";
+import { unindexed } from "../../core/store/filters.js";
+import { nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
-import type { SweepStatus } from "./tables.js";
+import { countByStatus } from "../count-by-status.js";
+import type { Holding } from "../ledger/journal.js";
+import { sumByAsset } from "../ledger/sum-by-asset.js";
+import type { SweepRow, SweepStatus } from "./tables.js";
 
 // What other parts need to know of sweeps.
 
@@ -34,4 +41,97 @@ export async function oldestSweep(db: Db, status: SweepStatus): Promise<number |
     .limit(1)
     .executeTakeFirst();
   return row?.created_at;
+}
+
+/** Whatever has become of them. */
+export function sweepsSignedInto(db: Db, transactionId: number): Promise<SweepRow[]> {
+  return db.selectFrom("sweeps").selectAll().where("transaction_id", "=", transactionId).execute();
+}
+
+/** Rows are numbered from 1 and never deleted, so this is also the last `seq`. */
+export async function countSweeps(db: Db): Promise<number> {
+  return (await nextSeq(db, "sweeps")) - 1;
+}
+
+/** Where the last sweep was mined that seemed to move nothing. */
+export async function lastFailedSweepBlock(db: Db, { address, asset }: Holding): Promise<number | undefined> {
+  const last = await db
+    .selectFrom("sweeps")
+    .innerJoin("transactions", "transactions.seq", "sweeps.transaction_id")
+    .select("mined_block")
+    .where("address", "=", address)
+    .where("status", "=", "FAILED")
+    .where("reason", "=", "reverted")
+    .where("asset", "=", asset)
+    .orderBy("sweeps.seq", "desc")
+    .limit(1)
+    .executeTakeFirst();
+  return last?.mined_block ?? undefined;
+}
+
+/** A key's sweep of coin is a deposit less a fee, which no payment equals by chance. */
+export async function isAmountOfSweep(db: Db, address: Address, amount: bigint): Promise<boolean> {
+  const sweep = await db
+    .selectFrom("sweeps")
+    .select("id")
+    .where("address", "=", address)
+    .where("block_number", "is not", null)
+    .where("amount", "=", amount.toString())
+    .whereRef("gross", "!=", "amount")
+    .where((eb) =>
+      eb.exists(
+        eb.selectFrom("addresses").select("seq").where("address", "=", address).where("kind", "=", "key"),
+      ),
+    )
+    .limit(1)
+    .executeTakeFirst();
+  return sweep !== undefined;
+}
+
+/** The block that used the nonce of the sweep with this hash. */
+export async function minedBlockOfSweep(db: Db, hash: Hex): Promise<number | undefined> {
+  const sweep = await db
+    .selectFrom("sweeps")
+    .innerJoin("transactions", "transactions.seq", "sweeps.transaction_id")
+    .select("mined_block")
+    .where("hash", "=", hash)
+    .executeTakeFirst();
+  return sweep?.mined_block ?? undefined;
+}
+
+export function pendingSweeps(db: Db): Promise<{ id: string }[]> {
+  return db.selectFrom("sweeps").select("id").where("status", "=", "PENDING").execute();
+}
+
+/** Until a sweep is signed, its `amount` is the sum of its deposits. */
+export function sumWaitingSweeps(db: Db): Promise<Map<Asset, bigint>> {
+  return sumByAsset(db, sql`select asset, amount from sweeps where status = 'WAITING'`);
+}
+
+/** Those that are signed, which is when a sweep's `gross` is set. */
+export function sumUnminedSweeps(db: Db): Promise<Map<Asset, bigint>> {
+  return sumByAsset(
+    db,
+    sql`select asset, gross as amount from sweeps where block_number is null and status = 'PENDING'`,
+  );
+}
+
+export function countSweepsByStatus(db: Db): Promise<Map<string, number>> {
+  return countByStatus(db, "sweeps", ["WAITING", "PENDING", "FAILED"]);
+}
+
+/** Newest first, and without failed ones. */
+export function latestSignedSweeps(
+  db: Db,
+  address: Address,
+  limit: number,
+): Promise<Pick<SweepRow, "hash" | "block_number" | "transaction_id">[]> {
+  return db
+    .selectFrom("sweeps")
+    .select(["hash", "block_number", "transaction_id"])
+    .where("address", "=", address)
+    .where((eb) => unindexed(eb("status", "in", ["PENDING", "SUCCESS"])))
+    .orderBy("seq", "desc")
+    .limit(limit)
+    .execute();
 }

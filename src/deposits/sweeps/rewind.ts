@@ -1,8 +1,9 @@
 import { groupBy } from "../../core/collections.js";
 import type { Db } from "../../core/store/schema.js";
+import { unconfirmedDepositsOf } from "../credits/queries.js";
 import { holdingKey } from "../ledger/journal.js";
 import type { DepositRow, EntryRow } from "../tables.js";
-import { failSweep, reopenSweeps, unconfirmedDepositsOf, updateSweep, wakeSweeps } from "./lifecycle.js";
+import { failSweep, reopenSweeps, updateSweep, wakeSweeps } from "./lifecycle.js";
 import { detach } from "./rows.js";
 import type { SweepRow } from "./tables.js";
 

@@ -99,13 +99,6 @@ export async function enqueue(
   await attach(db, sweep, deposits);
 }
 
-export async function hasDeposits(db: Db, sweep: SweepRow): Promise<boolean> {
-  return (
-    (await db.selectFrom("deposits").select("id").where("sweep_id", "=", sweep.id).limit(1).execute())
-      .length > 0
-  );
-}
-
 export async function isAnyWaitingFor(db: Db, reason: WaitingReason): Promise<boolean> {
   const waiting = db
     .selectFrom("sweeps")

@@ -4,6 +4,7 @@ import { checksummed } from "../../core/eip55.js";
 import { type AmountView, amountView } from "../../core/installation/assets.js";
 import { confirmationsAt } from "../../core/installation/state.js";
 import type { Address, Asset, Hex } from "../../core/primitives.js";
+import { attemptsOfTransactions, transactionsWithHash } from "../../core/sender/history.js";
 import { byHolding, whereEach } from "../../core/store/filters.js";
 import { type Page, type PageRequest, readPage } from "../../core/store/paging.js";
 import type { Db, Schema } from "../../core/store/schema.js";
@@ -57,16 +58,10 @@ async function toViews(db: Db, rows: InferResult<ReturnType<typeof selectSweeps>
       rows.map((row) => row.id),
     )
     .execute();
-  const attempts = await db
-    .selectFrom("attempts")
-    .select(["transaction_id", "hash", "created_at"])
-    .where(
-      "transaction_id",
-      "in",
-      rows.flatMap((row) => row.transaction_id ?? []),
-    )
-    .orderBy("seq")
-    .execute();
+  const attempts = await attemptsOfTransactions(
+    db,
+    rows.flatMap((row) => row.transaction_id ?? []),
+  );
   const linksOf = groupBy(links, (link) => link.sweep_id);
   const attemptsOf = groupBy(attempts, (attempt): number | null => attempt.transaction_id);
   return rows.map(({ nonce, hash, ...row }) => {
@@ -109,12 +104,7 @@ export async function openSweeps(db: Db, address: Address | undefined, limit: nu
 }
 
 async function triedAs(db: Db, hash: Hex): Promise<Expression<SqlBool>> {
-  const attempts = await db
-    .selectFrom("attempts")
-    .select("transaction_id")
-    .where("hash", "=", hash)
-    .execute();
-  const transactionIds = attempts.map((attempt) => attempt.transaction_id);
+  const transactionIds = await transactionsWithHash(db, hash);
   const eb = expressionBuilder<Schema, "sweeps">();
   return eb("sweeps.hash", "=", hash).or("sweeps.transaction_id", "in", transactionIds);
 }

@@ -9,8 +9,8 @@ import { recordAttempts } from "../../../src/core/webhooks/queue.js";
 import { resendEvent } from "../../../src/core/webhooks/resend.js";
 import { dueEvents } from "../../../src/core/webhooks/turns.js";
 import { listDeliveries, listEndpoints, readTimeline } from "../../../src/core/webhooks/view.js";
-import { countByStatus } from "../../../src/deposits/metrics.js";
-import { oldestSweep } from "../../../src/deposits/sweeps/queries.js";
+import { countDepositsByStatus } from "../../../src/deposits/credits/queries.js";
+import { countSweepsByStatus, oldestSweep } from "../../../src/deposits/sweeps/queries.js";
 import { postgresUrl } from "../../support/database.js";
 import { emit, installedStore } from "./harness.js";
 
@@ -61,8 +61,8 @@ async function doEverything(db: Db) {
   }
   await listEndpoints(db, { limit: 100, order: "asc" });
   await readTimeline(db, "s7", page);
-  await countByStatus(db, "deposits", ["PENDING", "FAILED"]);
-  await countByStatus(db, "sweeps", ["WAITING", "PENDING", "FAILED"]);
+  await countDepositsByStatus(db);
+  await countSweepsByStatus(db);
   await oldestSweep(db, "WAITING");
   await countWebhooks(db);
 }
