@@ -8,6 +8,7 @@ import type { Address, Hex } from "../core/primitives.js";
 import { newestAttemptsTo } from "../core/sender/history.js";
 import type { Db } from "../core/store/schema.js";
 import { countSweepsOfKeyless } from "../deposits/ledger/queries.js";
+import { OWNER } from "../deposits/sweeps/round.js";
 import { FLUSHED_TOPIC, readFlushed } from "./factory.js";
 import { forwarderSalt } from "./forwarder-address.js";
 
@@ -102,5 +103,5 @@ export function countBookedFlushes(db: Db, pool: Address, { after, last }: Range
 
 /** The newest attempts at flushes that the books do not have up to this block: any may have been mined since. */
 export function flushAttempts(db: Db, factory: Address, booked: number, limit: number): Promise<Hex[]> {
-  return newestAttemptsTo(db, { recipient: factory, notMinedBy: booked, limit });
+  return newestAttemptsTo(db, OWNER, { recipient: factory, notMinedBy: booked, limit });
 }

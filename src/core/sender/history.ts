@@ -59,9 +59,10 @@ export async function transactionsWithHash(db: Db, hash: Hex): Promise<number[]>
   return attempts.map((attempt) => attempt.transaction_id);
 }
 
-/** The hashes of the newest attempts to call `recipient`, without those whose nonce was used up to block `notMinedBy`. */
+/** The hashes of one feature's newest attempts to call `recipient`, without those whose nonce was used up to block `notMinedBy`. */
 export async function newestAttemptsTo(
   db: Db,
+  owner: string,
   { recipient, notMinedBy, limit }: { recipient: Address; notMinedBy: number; limit: number },
 ): Promise<Hex[]> {
   const rows = await db
@@ -69,6 +70,7 @@ export async function newestAttemptsTo(
     .innerJoin("attempts", "attempts.transaction_id", "transactions.seq")
     .select("attempts.hash")
     .where("recipient", "=", recipient)
+    .where("owner", "=", owner)
     .where((eb) => eb.or([eb("mined_block", "is", null), eb("mined_block", ">", notMinedBy)]))
     .orderBy("attempts.seq", "desc")
     .limit(limit)

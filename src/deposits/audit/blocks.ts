@@ -51,7 +51,11 @@ export async function checkBlocks(scope: Scope, findings: Findings, options: Blo
     });
   }
   let isComplete = true;
-  for await (const batch of bookedBlocks(db, block.number, options.everyBlock ? start_block : block.number)) {
+  for await (const batch of bookedBlocks(
+    scope,
+    block.number,
+    options.everyBlock ? start_block : block.number,
+  )) {
     const results = await mapLimited(batch, NODE_CONCURRENCY, check);
     for (const [position, { number, entries }] of batch.entries()) {
       const result = results[position];

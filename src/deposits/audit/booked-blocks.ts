@@ -1,8 +1,9 @@
+import type { SelectQueryBuilder } from "kysely";
 import { groupBy } from "../../core/collections.js";
-import type { Db } from "../../core/store/schema.js";
 import type { UsedNonceRow } from "../../core/store/tables/sender.js";
 import type { SweepRow } from "../sweeps/tables.js";
 import type { DepositRow, EntryRow } from "../tables.js";
+import type { Scope } from "./scope.js";
 
 /** All that the books say happened in one block. Failed deposits and sweeps claim nothing. */
 export interface Booked {
@@ -14,16 +15,31 @@ export interface Booked {
 }
 
 const BLOCKS_PER_BATCH = 64;
-const TABLES = ["entries", "deposits", "sweeps", "used_nonces"] as const;
+const TABLES = ["entries", "deposits", "sweeps"] as const;
+
+type InBlock = { block_number: number | null };
+type Books = Pick<Scope, "db" | "gasTank">;
+
+/** Those of deposit addresses and of the gas tank. A module audits its own accounts. */
+function selectNonces({ db, gasTank }: Books) {
+  return db.selectFrom("used_nonces").where((eb) => {
+    const isDepositAddress = eb.exists(
+      eb.selectFrom("addresses").select("seq").whereRef("addresses.address", "=", "used_nonces.sender"),
+    );
+    return gasTank ? isDepositAddress.or("sender", "=", gasTank) : isDepositAddress;
+  });
+}
 
 /** The next blocks after `after` that any row names, and from `allAfter` on, every block. */
-async function nextNumbers(db: Db, after: number, last: number, allAfter: number): Promise<number[]> {
+async function nextNumbers(books: Books, after: number, last: number, allAfter: number): Promise<number[]> {
   const first = Math.max(after, allAfter) + 1;
   const numbers = new Set(Array.from({ length: BLOCKS_PER_BATCH }, (_, offset) => first + offset));
-  for (const table of TABLES) {
-    const rows = await db
-      .selectFrom(table)
-      .select("block_number")
+  const queries = [
+    ...TABLES.map((table) => books.db.selectFrom(table).select("block_number")),
+    selectNonces(books).select("block_number"),
+  ] as SelectQueryBuilder<{ rows: InBlock }, "rows", InBlock>[];
+  for (const query of queries) {
+    const rows = await query
       .distinct()
       .where("block_number", ">", after)
       .orderBy("block_number")
@@ -37,16 +53,17 @@ async function nextNumbers(db: Db, after: number, last: number, allAfter: number
     .slice(0, BLOCKS_PER_BATCH);
 }
 
-function byBlock<Row extends { block_number: number | null }>(rows: Row[]): (number: number) => Row[] {
+function byBlock<Row extends InBlock>(rows: Row[]): (number: number) => Row[] {
   const groups = groupBy(rows, (row) => row.block_number);
   return (number) => groups.get(number) ?? [];
 }
 
 /** In batches, up to block `last`. Blocks with nothing booked are included only above `allAfter`. */
-export async function* bookedBlocks(db: Db, last: number, allAfter: number): AsyncGenerator<Booked[]> {
+export async function* bookedBlocks(books: Books, last: number, allAfter: number): AsyncGenerator<Booked[]> {
+  const { db } = books;
   let after = Number.MIN_SAFE_INTEGER;
   for (;;) {
-    const numbers = await nextNumbers(db, after, last, allAfter);
+    const numbers = await nextNumbers(books, after, last, allAfter);
     if (numbers.length === 0) return;
     after = Math.max(...numbers);
     const within = ["block_number", "in", numbers] as const;
@@ -75,8 +92,7 @@ export async function* bookedBlocks(db: Db, last: number, allAfter: number): Asy
         .execute(),
     );
     const nonces = byBlock(
-      await db
-        .selectFrom("used_nonces")
+      await selectNonces(books)
         .selectAll()
         .where(...within)
         .execute(),

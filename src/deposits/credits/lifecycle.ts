@@ -158,9 +158,9 @@ export function unverifiedDeposits(
 
 /** The addresses that have unverified deposits, and how many each has. */
 export function countUnverified(db: Db): Promise<{ address: Address; count: number }[]> {
-  const rows = unverified(db).select("address").orderBy("seq").as("rows");
+  const rows = unverified(db).select("address").orderBy("seq");
   return db
-    .selectFrom(rows)
+    .selectFrom(rows.as("rows"))
     .select(({ fn }) => ["address", fn.countAll<number>().as("count")])
     .groupBy("address")
     .execute();
