@@ -289,3 +289,18 @@ test("a payment by a token's first address does not undo a theft in the books of
     for (const _ of [1, 2, 3]) await stepAfter();
     expect(lacks()).toEqual([{ amount: String(TOKEN_MINIMUM) }]);
   }));
+
+test.each([
+  ["less than", TOKEN_MINIMUM / 2n],
+  ["a little more than", (3n * TOKEN_MINIMUM) / 2n],
+])(
+  "a reverted call without a status, for %s a balance grows in its block, is not credited",
+  (_case, amount) =>
+    play({ receipts: "before Byzantium", tokenTrick: "rebases", autoSweep: false }, async (run, address) => {
+      const { traffic, service } = run;
+      mine(run, traffic.pay(address, 100n * TOKEN_MINIMUM, PLAIN_TOKEN));
+      mine(run, traffic.transfer(PLAIN_TOKEN, address, amount, { kind: "revert" }), rebase(run, address));
+      await service.step();
+      expect(credited(run, address)).toBe(100n * TOKEN_MINIMUM);
+    }),
+);

@@ -53,6 +53,10 @@ export function correctHolding(
     entry.kind === "swept" ? judgeSweep(entry, entries, change, shortfall) : [],
   );
 
+  // Tokens that were here may have grown. So only a balance that fits exactly proves a call that no log shows.
+  if (seen[0].asset !== NATIVE && change.from > 0n && shortfall() !== 0n)
+    for (const entry of entries) if (isUnverified(entry) && entry.presumed) entry.amount = 0n;
+
   for (const presumed of [true, false]) {
     const credits = entries.filter((entry) => isUnverified(entry) && (entry.presumed ?? false) === presumed);
     const amounts = lessShortfall(
