@@ -33,7 +33,7 @@ function growthOfFirstBalance(subject: Case) {
   );
 }
 
-const mayLackState = ({ world: { scenario } }: Case) =>
+export const mayLackState = ({ world: { scenario } }: Case) =>
   scenario.pinning === "ignores blocks" || scenario.blocksOfState < Infinity || scenario.nodeFaults > 0;
 
 /** A token logs more than arrives, and before a balance shows that, a payment without logs makes up for it. */
@@ -86,10 +86,13 @@ function takenForFees({ world, holding, lines }: Case) {
   return total(lines, "fee", "gas");
 }
 
-/** A theft and a payment that no log showed are booked as one lack. */
+/** A theft and a payment that no log showed are booked as one lack, or as a smaller theft where no status proves it. */
 function nettedUnseen(subject: Case) {
-  const lack = entriesOf(subject).findLast(({ kind, inferred }) => inferred && kind === "outflow");
-  const before = subject.lines.filter(({ block }) => lack && block.number <= lack.block_number);
+  const last =
+    subject.world.scenario.receipts === "before Byzantium"
+      ? subject.lines.findLast(({ kind }) => kind === "outflow")?.block.number
+      : entriesOf(subject).findLast(({ kind, inferred }) => inferred && kind === "outflow")?.block_number;
+  const before = subject.lines.filter(({ block }) => last !== undefined && block.number <= last);
   return total(before, "outflow") > 0n ? unconfirmedIn(before) : 0n;
 }
 

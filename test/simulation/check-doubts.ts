@@ -1,8 +1,8 @@
 import { NATIVE, sum } from "../../src/core/primitives.js";
 import { PASSING_REASONS } from "../../src/deposits/sweeps/reasons.js";
 import type { SweepRow } from "../../src/deposits/sweeps/tables.js";
-import type { BalanceRow, DepositRow, SurplusRow } from "../../src/deposits/tables.js";
-import { undecidable } from "./allowances.js";
+import type { BalanceRow, DepositRow, EntryRow, SurplusRow } from "../../src/deposits/tables.js";
+import { mayLackState, undecidable } from "./allowances.js";
 import { total } from "./books.js";
 import { nameOf, PLAIN_TOKEN, realAsset } from "./cast.js";
 import { type Case, rowsOf } from "./check-books.js";
@@ -10,11 +10,21 @@ import type { Consumer } from "./consumer.js";
 import { listedTokens } from "./scenario.js";
 import type { Watchdog } from "./watchdog.js";
 
+/** A flush took a payment that no trace showed, and without that block's state nothing proves the flush. */
+function awaitsPerson(subject: Case) {
+  return (
+    mayLackState(subject) &&
+    subject.world.scenario.traces === "none" &&
+    rowsOf<SurplusRow>(subject, "surpluses").some(({ reason }) => reason === "sweep_in_doubt") &&
+    rowsOf<EntryRow>(subject, "entries").some(({ guessed }) => guessed)
+  );
+}
+
 /** Where the node or the token keeps back what exact books would need. */
-export function isObscured({ world: { scenario }, holding }: Case) {
-  const { tokenTrick, lostReceipts, lateLogs, receipts } = scenario;
-  if (holding.asset === PLAIN_TOKEN && tokenTrick !== "none") return true;
-  return lostReceipts + lateLogs > 0 || receipts !== "sound";
+export function isObscured(subject: Case) {
+  const { tokenTrick, lostReceipts, lateLogs, receipts } = subject.world.scenario;
+  if (subject.holding.asset === PLAIN_TOKEN && tokenTrick !== "none") return true;
+  return lostReceipts + lateLogs > 0 || receipts !== "sound" || awaitsPerson(subject);
 }
 
 /** What must hold even then: no more is credited than was paid, the books end at the chain's balance, and nothing lies about unexplained. */
