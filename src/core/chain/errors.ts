@@ -1,3 +1,5 @@
+import type { Hex } from "../primitives.js";
+
 /** No usable answer. It means "unknown", never "absent", and asking again may help. */
 export class NodeFault extends Error {
   override readonly name: string = "NodeFault";
@@ -56,6 +58,18 @@ export function meaningOf(message: string, code: unknown): Meaning {
   return MEANINGS_BY_CODE.get(code) ?? MEANINGS.find(([, pattern]) => pattern.test(text))?.[0] ?? "unknown";
 }
 
+/** A contract chooses how much it returns. */
+const MAX_REVERT_BYTES = 1_024;
+
+/** From an error's `data`. Hardhat and Ganache wrap it in an object, and Nethermind puts a word before it. */
+export function revertDataIn(data: unknown): Hex | undefined {
+  const { data: wrapped, result } = Object(data);
+  const digits = /^(?:\w+ )?0x([0-9a-f]*)$/i.exec(
+    [data, wrapped, result].find((each) => typeof each === "string") ?? "",
+  )?.[1];
+  return digits === undefined ? undefined : `0x${digits.slice(0, 2 * MAX_REVERT_BYTES).toLowerCase()}`;
+}
+
 /** The node answered, with an error. */
 export class RpcError extends NodeFault {
   override readonly name = "RpcError";
@@ -63,6 +77,8 @@ export class RpcError extends NodeFault {
   constructor(
     message: string,
     readonly meaning: Meaning,
+    /** What a call that reverted returned, where the node gave it. */
+    readonly revertData?: Hex,
   ) {
     super(message);
   }

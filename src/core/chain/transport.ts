@@ -3,7 +3,7 @@ import { request as httpsRequest } from "node:https";
 import { pipeline } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { createGunzip } from "node:zlib";
-import { BadAnswer, meaningOf, NodeFault, NodeTimeout, RpcError, Throttled } from "./errors.js";
+import { BadAnswer, meaningOf, NodeFault, NodeTimeout, RpcError, revertDataIn, Throttled } from "./errors.js";
 
 /** One JSON-RPC call to one node. It rejects with a `NodeFault` that holds no part of the URL. */
 export type Transport = (method: string, params: readonly unknown[], timeoutMs: number) => Promise<unknown>;
@@ -71,7 +71,7 @@ async function readBody(response: IncomingMessage): Promise<string> {
 interface Reply {
   id?: unknown;
   result?: unknown;
-  error?: { code?: unknown; message?: unknown } | string | null;
+  error?: { code?: unknown; message?: unknown; data?: unknown } | string | null;
 }
 
 function parseReply(body: string): Reply {
@@ -152,10 +152,11 @@ export function httpTransport(address: string, stop?: AbortSignal): Transport {
       throw new Throttled(`HTTP ${status}`, waitMs);
     const refused = REFUSING_STATUSES.includes(status);
     if (reply.error) {
-      const { code, message } =
-        typeof reply.error === "string" ? { code: 0, message: reply.error } : reply.error;
+      const { code, message, data } =
+        typeof reply.error === "string" ? { code: 0, message: reply.error, data: undefined } : reply.error;
       const meaning = meaningOf(String(message), code);
       if (meaning === "throttled") throw new Throttled(redact(String(message)), waitMs);
+      if (meaning === "reverted") throw new RpcError(redact(String(message)), meaning, revertDataIn(data));
       throw new RpcError(redact(String(message)), meaning === "unknown" && refused ? "unsupported" : meaning);
     }
     if (refused) throw new RpcError(`HTTP ${status}`, "unsupported");

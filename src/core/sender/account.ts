@@ -1,6 +1,6 @@
-import { undefinedIf } from "../chain/errors.js";
+import { BadAnswer, undefinedIf } from "../chain/errors.js";
 import type { Usage } from "../chain/gas.js";
-import { choosePrice, type Price } from "../chain/prices.js";
+import { choosePrice } from "../chain/prices.js";
 import { type Call, getCoinBalance } from "../chain/state.js";
 import type { SendingKey } from "../keys/keyring.js";
 import { type Address, type Hex, max, sum } from "../primitives.js";
@@ -8,11 +8,11 @@ import type { FeeLimits } from "./pricing.js";
 import { bid, ceilingFor, mostFeeOf, priceLimit } from "./pricing.js";
 import { quote } from "./quotes.js";
 import type { SendingRound } from "./round.js";
-import { type Signed, signDraft, unusedNonce } from "./round.js";
-import { mostCostOf, type OpenTransaction, priceToBeat } from "./transactions.js";
+import { type Draft, type Signed, signDraft, unusedNonce } from "./round.js";
+import { mostCostOf, type OpenTransaction, priceOf, priceToBeat } from "./transactions.js";
 
 /** What geth guarantees to hold for one sender. */
-const MAX_IN_FLIGHT = 16;
+export const MAX_IN_FLIGHT = 16;
 
 export interface AccountCall extends Call {
   readonly to: Address;
@@ -57,6 +57,17 @@ export class Account {
     this.#inFlight = round.open.filter(({ sender }) => sender === key.address);
   }
 
+  get isFull(): boolean {
+    return this.#inFlight.length >= MAX_IN_FLIGHT;
+  }
+
+  /** Whether `value` is more than it has left to promise. */
+  async lacks(value: bigint): Promise<boolean> {
+    const isShort = value > (await this.#read()).available;
+    if (isShort) this.#lacking += value;
+    return isShort;
+  }
+
   isSending({ to, data = "0x" }: AccountCall): boolean {
     return this.#inFlight.some((transaction) => transaction.recipient === to && transaction.data === data);
   }
@@ -73,7 +84,21 @@ export class Account {
   }
 
   /** The caller must store what it gets, or the nonce leaves a gap. `budget` limits the fee. */
-  async sign(request: AccountCall, usage: Usage, budget?: bigint): Promise<Signed | Obstacle> {
+  sign(request: AccountCall, usage: Usage, budget?: bigint): Promise<Signed | Obstacle> {
+    return this.#signNext(request, usage, budget, MAX_IN_FLIGHT);
+  }
+
+  /** A no-op with the lowest free nonce, however many are in flight: they all wait for it. */
+  async fillGap(): Promise<Signed | Obstacle> {
+    return this.#signNext({ to: this.address }, await this.#noOpUsage(), undefined, Infinity);
+  }
+
+  async #signNext(
+    request: AccountCall,
+    usage: Usage,
+    budget: bigint | undefined,
+    maxInFlight: number,
+  ): Promise<Signed | Obstacle> {
     const [state, market] = [await this.#read(), await this.round.market()];
     const price = choosePrice(market, { ceiling: ceilingOf(usage, this.round.limits, budget) });
     if (!price) return "gas_price_too_high";
@@ -83,7 +108,7 @@ export class Account {
       this.#lacking += cost;
       return "account_empty";
     }
-    if (this.#inFlight.length >= MAX_IN_FLIGHT) return "account_busy";
+    if (this.#inFlight.length >= maxInFlight) return "account_busy";
     while (this.#inFlight.some(({ nonce }) => nonce === state.nonce)) state.nonce++;
     const { nonce } = state;
     const signed = signDraft(this.round, this.key, { nonce, to, data, value, ...usage, ...price });
@@ -97,14 +122,7 @@ export class Account {
   async reprice(transaction: OpenTransaction, budget?: bigint): Promise<Signed | Obstacle | undefined> {
     const { sender, nonce, recipient: to, data, attempt, attempts } = transaction;
     const value = BigInt(attempt.value);
-    const signAt = (terms: Usage & Price & { demanded?: boolean }): Signed =>
-      signDraft(this.round, this.key, { nonce, to, data, value, ...terms });
-    // Signatures are deterministic, so only a row that this key wrote gives its own hash again.
-    const stored = { gas: BigInt(attempt.gas), maxFee: BigInt(attempt.max_fee), tip: BigInt(attempt.tip) };
-    if (signAt({ ...stored, extraFeeWei: 0n }).hash !== attempt.hash) {
-      this.round.log.error({ sender, nonce }, "a transaction in the database was not signed by its sender");
-      return undefined;
-    }
+    if (!this.#hasSigned(transaction)) return undefined;
     // It has to be mined even if it is bound to revert by now, since later nonces wait for it.
     const fresh = await this.estimate({ to, data, value }).catch(undefinedIf("insufficient_funds"));
     const estimate = {
@@ -112,7 +130,6 @@ export class Account {
       gas: max(BigInt((attempts[0] ?? attempt).gas), fresh?.gas ?? 0n),
       extraFeeWei: fresh?.extraFeeWei ?? BigInt(attempt.extra_fee),
     };
-    const state = await this.#read();
     const { usage, market, limits, mayUndercut, demanded, needless } = await quote(
       this.round,
       estimate,
@@ -123,14 +140,51 @@ export class Account {
     const ceiling = ceilingOf(usage, limits, budget);
     const price = bid(market, { ceiling, replaces }, mayUndercut);
     if (!price) return ceiling < priceLimit(usage, limits) ? "fee_too_high" : "gas_price_too_high";
-    const more = value + mostFeeOf({ ...usage, ...price }) - mostCostOf(attempt);
+    return this.#signInstead(transaction, { nonce, to, data, value, ...usage, ...price, demanded });
+  }
+
+  /** A no-op that outbids `transaction`, so that its nonce is used although the transaction cannot or should not be. */
+  async replaceWithNoOp(transaction: OpenTransaction): Promise<Signed | Obstacle | undefined> {
+    const { db, limits } = this.round;
+    const { sender, nonce, attempts } = transaction;
+    if (!this.#hasSigned(transaction)) return undefined;
+    const usage = await this.#noOpUsage();
+    const terms = { ceiling: priceLimit(usage, limits), replaces: await priceToBeat(db, sender, nonce) };
+    // No node holds bytes that it refused.
+    const price = bid(
+      await this.round.market(),
+      terms,
+      attempts.every(({ refusal }) => refusal),
+    );
+    if (!price) return "gas_price_too_high";
+    return this.#signInstead(transaction, { nonce, to: sender, data: "0x", value: 0n, ...usage, ...price });
+  }
+
+  async #signInstead({ attempt }: OpenTransaction, draft: Draft): Promise<Signed | Obstacle> {
+    const state = await this.#read();
+    const more = draft.value + mostFeeOf(draft) - mostCostOf(attempt);
     if (more > state.available) {
       this.#lacking += more;
       return "account_empty";
     }
     state.available -= more;
     this.#hasPaid = true;
-    return signAt({ ...usage, ...price, demanded });
+    return signDraft(this.round, this.key, draft);
+  }
+
+  /** Signatures are deterministic, so only a row that this key wrote gives its own hash again. */
+  #hasSigned({ sender, nonce, recipient: to, data, attempt }: OpenTransaction): boolean {
+    const stored = { value: BigInt(attempt.value), gas: BigInt(attempt.gas), ...priceOf(attempt) };
+    const { hash } = signDraft(this.round, this.key, { nonce, to, data, ...stored, extraFeeWei: 0n });
+    if (hash !== attempt.hash)
+      this.round.log.error({ sender, nonce }, "a transaction in the database was not signed by its sender");
+    return hash === attempt.hash;
+  }
+
+  async #noOpUsage(): Promise<Usage> {
+    const usage = await this.round.estimate({ from: this.address, to: this.address });
+    if (!usage) throw new BadAnswer("the node says that a no-op reverts");
+    return usage;
   }
 
   /** Undefined where the round had no need of its balance. */

@@ -2,7 +2,7 @@ import type { Address } from "../primitives.js";
 import type { OpenTransaction } from "./transactions.js";
 
 /** Beyond `BUMP_AFTER_BLOCKS`, so that a few raises get their chance before a person is called. */
-const PATIENCE_BLOCKS = 10;
+export const PATIENCE_BLOCKS = 10;
 
 /** Why something does not move. */
 export interface Stall {

@@ -46,7 +46,48 @@ export interface UsedNonceRow {
   block_number: number;
 }
 
+/** Why a signed call's nonce was given to a no-op. */
+export type GivenUp = "cancelled" | "too_large" | "fee_too_high" | "refused";
+
+/** What a feature has asked to have mined. Once signed, it keeps its nonce for good, so it cannot be mined twice. */
+export interface CallRow {
+  seq: number;
+  owner: string;
+  /** The owner's name for it. */
+  reference: string;
+  sender: Address;
+  recipient: Address;
+  data: Hex;
+  value: AmountText;
+  /** The most that it may pay in fees. */
+  budget: AmountText;
+  /** The only column that anything but the worker changes. */
+  cancelling: Flag;
+  /** `WAITING` is unsigned. The last three change only in a reorg deeper than `CONFIRMATIONS`. */
+  status: "WAITING" | "PENDING" | "SUCCESS" | "FAILED" | "CANCELLED";
+  /** Why it does not move, or why it failed. */
+  reason: string | null;
+  detail: string | null;
+  revision: number;
+  /** The head when it first had to wait, and then when it was signed. */
+  since_block: number | null;
+  due_block: number;
+  nonce: number | null;
+  transaction_id: number | null;
+  given_up: GivenUp | null;
+  /** These three name the transaction that used the nonce, which may be another. */
+  block_number: number | null;
+  block_hash: Hex | null;
+  hash: Hex | null;
+  /** Null while only the receipt can tell. */
+  outcome: "succeeded" | "reverted" | "replaced" | "superseded" | null;
+  /** Null until the receipt is read. That of a no-op in its place counts too. */
+  fee: AmountText | null;
+  revert_data: Hex | null;
+}
+
 export interface SenderTables {
+  calls: CallRow;
   transactions: TransactionRow;
   attempts: AttemptRow;
   used_nonces: UsedNonceRow;
