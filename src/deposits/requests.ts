@@ -25,6 +25,10 @@ const ENDED_KEPT = 1_000;
 type NewRequest = Pick<RequestRow, "kind"> &
   Partial<Pick<RequestRow, "address" | "hash" | "first" | "next" | "last">>;
 
+export async function countRequests(db: Db): Promise<number> {
+  return (await nextSeq(db, "requests")) - 1;
+}
+
 export function openRequests(db: Db): Promise<RequestRow[]> {
   return db.selectFrom("requests").selectAll().where("done_at", "is", null).orderBy("seq").execute();
 }

@@ -3,8 +3,7 @@ import { NodeFault } from "../core/chain/errors.js";
 import { getCoinBalance } from "../core/chain/state.js";
 import type { Work } from "../core/feature.js";
 import { readInstallation, updateProgress } from "../core/installation/state.js";
-import { nextSeq } from "../core/store/rows.js";
-import { openRequests, updateRequest } from "./requests.js";
+import { countRequests, openRequests, updateRequest } from "./requests.js";
 import { BalanceChecks } from "./scan/balance-checks.js";
 import { Rescanner } from "./scan/rescanner.js";
 import { Scanner } from "./scan/scanner.js";
@@ -39,7 +38,7 @@ export class DepositWork implements Work {
   }
 
   countRequests(): Promise<number> {
-    return nextSeq(this.parts.db, "requests");
+    return countRequests(this.parts.db);
   }
 
   async beforeScan(): Promise<void> {

@@ -3,7 +3,7 @@ import { NodeFault } from "../../core/chain/errors.js";
 import { keepFault } from "../../core/chain/node.js";
 import { Follower } from "../../core/follower/follower.js";
 import { readInstallation, readProgress, updateInstallation } from "../../core/installation/state.js";
-import { nextSeq } from "../../core/store/rows.js";
+import { countAddresses } from "../addresses/queries.js";
 import { patiently } from "../audit/patience.js";
 import { BalanceChecks } from "../scan/balance-checks.js";
 import { Scanner } from "../scan/scanner.js";
@@ -57,7 +57,7 @@ export class Replay {
   /** Finds what no block showed. It keeps up with the chain meanwhile, since a node soon drops old state. */
   async checkAllBalances(): Promise<void> {
     const checks = new BalanceChecks(this.scanner);
-    const end = await nextSeq(this.parts.db, "addresses");
+    const end = (await countAddresses(this.parts.db)) + 1;
     for (let seq = 1; seq < end; ) {
       const first = seq;
       await this.catchUp();
