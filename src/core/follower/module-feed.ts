@@ -22,6 +22,9 @@ const NOTHING: Change = async () => {};
  * fails, or was off, falls behind the scan, and is given the blocks that it lacks before it goes on.
  */
 export class ModuleFeed implements Subscriber {
+  /** Its last try at confirming failed, or none has been made since the start. */
+  #owesConfirmation = true;
+
   constructor(
     private readonly parts: ChainParts,
     private readonly module: string,
@@ -42,13 +45,13 @@ export class ModuleFeed implements Subscriber {
 
   async watch(headNumber: number): Promise<Watch> {
     const isInStep = await this.isInStep(this.parts.db);
-    const watch = isInStep ? await this.subscriber.watch(headNumber).catch(this.#report) : undefined;
+    const watch = isInStep ? await this.#try(() => this.subscriber.watch(headNumber)) : undefined;
     if (!watch) return { read: async () => NOTHING };
     return {
       ...watch,
       read: async (source) => {
         const { number } = source.block.header;
-        const change = await watch.read(source).catch(this.#report);
+        const change = await this.#try(() => watch.read(source));
         if (!change) return NOTHING;
         return async (db) =>
           (await this.#isAt(db, number - 1)) && this.#apart(db, () => this.#book(db, number, [change]));
@@ -58,12 +61,15 @@ export class ModuleFeed implements Subscriber {
 
   async confirm(db: Db, confirmedNumber: number): Promise<boolean> {
     if (!this.subscriber.confirm || !(await this.isInStep(db))) return false;
-    return (await this.#apart(db, async () => this.subscriber.confirm?.(db, confirmedNumber))) ?? false;
+    const isCut = await this.#apart(db, async () => this.subscriber.confirm?.(db, confirmedNumber));
+    this.#owesConfirmation = isCut === undefined;
+    return isCut ?? false;
   }
 
   async isConfirmationDue(db: Db, confirmedNumber: number): Promise<boolean> {
-    if (!this.subscriber.isConfirmationDue || !(await this.isInStep(db))) return false;
-    return (await this.subscriber.isConfirmationDue(db, confirmedNumber).catch(this.#report)) ?? false;
+    if (!this.subscriber.confirm || !(await this.isInStep(db))) return false;
+    if (this.#owesConfirmation) return true;
+    return (await this.#try(() => this.subscriber.isConfirmationDue?.(db, confirmedNumber))) ?? false;
   }
 
   /** The reorg has marked its cursor, and `catchUp` does the rest. */
@@ -84,8 +90,12 @@ export class ModuleFeed implements Subscriber {
     if (cursor.number >= scanned_number) return false;
     const last = Math.min(scanned_number, cursor.number + CATCH_UP_BLOCKS_PER_STEP);
     const watches = [await this.subscriber.watch(scanned_number)];
-    for await (const { header, changes } of readAhead(cursor.number + 1, last, (number) =>
-      readBlock(node, watches, number),
+    // One block at first, since a module that is behind may fail again.
+    for await (const { header, changes } of readAhead(
+      cursor.number + 1,
+      last,
+      (number) => readBlock(node, watches, number),
+      1,
     )) {
       await checkIsScanned(db, header);
       await write((books) => this.#book(books, header.number, changes));
@@ -110,13 +120,28 @@ export class ModuleFeed implements Subscriber {
     await sql`savepoint module`.execute(db);
     const result = await work().catch(async (error: unknown) => {
       await sql`rollback to savepoint module`.execute(db);
-      return this.#report(error);
+      return reportModuleFailure(this.parts.log, this.module, error);
     });
     await sql`release savepoint module`.execute(db);
     return result;
   }
 
-  readonly #report = (error: unknown): undefined => reportModuleFailure(this.parts.log, this.module, error);
+  #try<Result>(work: () => Promise<Result> | undefined): Promise<Result | undefined> {
+    return tryModule(this.parts.log, this.module, work);
+  }
+}
+
+/** Undefined where `work` fails, also before it has made a promise. */
+export async function tryModule<Result>(
+  log: Logger,
+  module: string,
+  work: () => Promise<Result> | undefined,
+): Promise<Result | undefined> {
+  try {
+    return await work();
+  } catch (error) {
+    return reportModuleFailure(log, module, error);
+  }
 }
 
 export function reportModuleFailure(log: Logger, module: string, error: unknown): undefined {

@@ -98,7 +98,15 @@ async function examine(identity: Environment, log: Logger, db: Db, isInstalled: 
   if (!best) return verdicts;
 
   const checks = await Promise.all(
-    features.map(({ feature, ...own }) => feature.doctor?.({ ...own, db, best, recorded }) ?? []),
+    features.map(async ({ feature, isModule, ...own }) => {
+      try {
+        return (await feature.doctor?.({ ...own, db, best, recorded })) ?? [];
+      } catch (error) {
+        if (!isModule) throw error;
+        const detail = `not checked: ${error instanceof Error ? error.message : error}`;
+        return [fail(`module ${feature.name}`, detail, "Check the node, and run this again.")];
+      }
+    }),
   );
   const lags = recorded ? await checkModules(db, modulesAmong(features)) : [];
   return [...verdicts, ...checks.flat(), ...lags];
