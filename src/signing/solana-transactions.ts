@@ -17,6 +17,11 @@ class Walker {
     this.#position += count;
   }
 
+  /** A versioned message begins with one more byte, whose highest bit is set. */
+  skipVersion(): void {
+    if ((this.bytes[this.#position] ?? 0) >= 0x80) this.#position++;
+  }
+
   /** A compact-u16: up to three bytes of seven bits, the lowest first. */
   length(): number {
     let length = 0;
@@ -30,6 +35,7 @@ class Walker {
 }
 
 function holdsMessage(walker: Walker): boolean {
+  walker.skipVersion();
   walker.skip(HEADER_BYTES);
   walker.skip(walker.length() * KEY_BYTES + BLOCKHASH_BYTES);
   for (let instructions = walker.length(); instructions > 0 && walker.isWithin; instructions--) {
@@ -41,12 +47,9 @@ function holdsMessage(walker: Walker): boolean {
   return walker.isWithin;
 }
 
-/**
- * Whether UTF-8 text begins with a transaction's message, bare or behind its signatures. Only the legacy form can:
- * a versioned one begins with 0x80 or 0x81, as no UTF-8 text does.
- */
-export function parsesAsTransaction(text: Uint8Array): boolean {
-  const signed = new Walker(text);
+/** Whether the bytes begin with a transaction's message, bare or behind its signatures. */
+export function parsesAsTransaction(bytes: Uint8Array): boolean {
+  const signed = new Walker(bytes);
   signed.skip(signed.length() * SIGNATURE_BYTES);
-  return holdsMessage(new Walker(text)) || holdsMessage(signed);
+  return holdsMessage(new Walker(bytes)) || holdsMessage(signed);
 }
