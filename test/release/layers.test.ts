@@ -99,3 +99,10 @@ test("two files change sweeps", () => {
     "deposits/sweeps/rows.ts",
   ]);
 });
+
+test("src has at most 16 folders, with those of the modules that are planned", () => {
+  const planned = ["withdrawals", "swaps", "relay", "automation", "oracle"];
+  const present = readdirSync(source, { withFileTypes: true }).filter((entry) => entry.isDirectory());
+  const folders = [...new Set([...present.map(({ name }) => name), ...planned])];
+  expect(folders.length, folders.join(", ")).toBeLessThanOrEqual(16);
+});
