@@ -1,59 +1,34 @@
-import type { KyselyPlugin } from "kysely";
-import { type Logger, pino } from "pino";
-import { NodeFault } from "../../src/core/chain/errors.js";
-import { Node } from "../../src/core/chain/node.js";
+import type { ChainParts } from "../../src/core/feature.js";
 import type { Keyring } from "../../src/core/keys/keyring.js";
-import type { Hex } from "../../src/core/primitives.js";
 import { nextSeq } from "../../src/core/store/rows.js";
-import type { Store, Write } from "../../src/core/store/store.js";
 import { Issuer } from "../../src/deposits/addresses/issuer.js";
 import { keyAddresses } from "../../src/deposits/addresses/key-addresses.js";
-import { allowanceOf, spendAllowance } from "../../src/deposits/credits/allowance.js";
-import type { DepositSettings } from "../../src/deposits/settings.js";
 import type { RequestRow } from "../../src/deposits/tables.js";
 import { DepositWork } from "../../src/deposits/work.js";
 import { forwarders } from "../../src/experimental/forwarders.js";
-import { Worker } from "../../src/worker/worker.js";
-import { CHAIN_ID, keyring, signer, TANK } from "./cast.js";
-import { FaultyNode } from "./faults.js";
+import { keyring, signer, TANK } from "./cast.js";
+import { Process, type ProcessParts } from "./process.js";
 import { settingsOf } from "./scenario.js";
-import { decodeSigned } from "./transactions.js";
 import type { Watchdog } from "./watchdog.js";
-import type { World } from "./world.js";
 
 const KINDS = [keyAddresses, forwarders];
 
-class Crash extends Error {}
-
-/** Commits and broadcasts are few among all awaits, and are where a crash does harm. */
-const CRITICAL = 8;
-
-interface Parts {
-  readonly world: World;
-  readonly store: Store;
-  readonly watchdog: Watchdog;
-  /** Has the chain move on while the worker waits for the node. */
-  meanwhile(): void;
-}
-
-/** The real service on the model's node. A crash is an error at an await, after which every await fails. */
+/** The main job: its issuer, and its work in a process that may crash. */
 export class Service {
-  readonly #settings: DepositSettings;
   readonly #issuer: Issuer;
-  readonly #node: FaultyNode;
-  readonly #log: Logger;
-  #worker: Worker | undefined;
+  readonly #process: Process;
 
   constructor(
-    private readonly parts: Parts,
+    private readonly parts: ProcessParts & { readonly watchdog: Watchdog },
     printLog?: (line: string) => void,
   ) {
-    this.#settings = settingsOf(parts.world.scenario);
-    this.#issuer = new Issuer(parts.store.write, keyring, this.#settings, KINDS);
+    const settings = settingsOf(parts.world.scenario);
+    this.#issuer = new Issuer(parts.store.write, keyring, settings, KINDS);
     this.#issuer.clear({ refusals: new Map() });
-    this.#node = new FaultyNode(parts.world);
-    const options = { level: printLog ? "info" : "silent", base: null, timestamp: false };
-    this.#log = pino(options, { write: (line) => printLog?.(`    ${line.trimEnd()}`) });
+    const worksOf = (chain: ChainParts, stop: AbortSignal) => [
+      new DepositWork({ ...chain, settings, keyring: this.#watchedKeyring(), kinds: KINDS }, stop),
+    ];
+    this.#process = new Process(parts, worksOf, printLog);
   }
 
   async issue() {
@@ -81,77 +56,15 @@ export class Service {
     });
   }
 
-  async step() {
-    const { story } = this.parts.world;
-    this.#worker ??= this.#start();
-    try {
-      while (await this.#worker.step());
-    } catch (error) {
-      if (error instanceof Crash) this.#worker = undefined;
-      else if (error instanceof NodeFault) story.tell(`    step put off: ${error.message}`);
-      else throw error;
-    }
-  }
-
-  #start() {
-    const { world, store, watchdog, meanwhile } = this.parts;
-    let dead = false;
-    const mayCrash = (where: string, weight = 1) => {
-      if (!dead && world.strikes(world.scenario.crashes * weight)) {
-        dead = true;
-        world.story.tell(`    crash ${where}`, `crash ${where}`);
-      }
-      if (dead) throw new Crash();
-    };
-    const mortal: KyselyPlugin = {
-      transformQuery({ node }) {
-        if (dead) throw new Crash();
-        return node;
-      },
-      async transformResult({ result }) {
-        mayCrash("at a query", 1 / CRITICAL);
-        return result;
-      },
-    };
-    const write: Write = async (work) => {
-      const result = await store.write(async (db) => {
-        const transaction = db.withPlugin(mortal);
-        spendAllowance(transaction, allowanceOf(transaction) - world.scenario.allowance);
-        const result = await work(transaction);
-        mayCrash("before a commit", CRITICAL / 2);
-        return result;
-      });
-      watchdog.onCommit();
-      mayCrash("after a commit", CRITICAL / 2);
-      return result;
-    };
-    const transport = async (method: string, params: readonly unknown[]) => {
-      const sending = method === "eth_sendRawTransaction";
-      mayCrash(sending ? "before a broadcast" : "at a call", sending ? CRITICAL : 1);
-      if (sending) watchdog.onBroadcast(params[0] as Hex);
-      if (world.strikes(world.scenario.blocksMidStep)) meanwhile();
-      const answer = this.#node.answer(method, params);
-      if (sending) mayCrash("after a broadcast", CRITICAL);
-      return answer;
-    };
-    const log = this.#log;
-    const node = new Node({ transports: [transport], timeoutMs: 1, log, retryDelaysMs: [0, 0] });
-    node.expectChain(CHAIN_ID);
-    const parts = { db: store.db.withPlugin(mortal), write, node, log, settings: this.#settings };
-    const { signal } = new AbortController();
-    const work = new DepositWork({ ...parts, keyring: this.#watchedKeyring(), kinds: KINDS }, signal);
-    return new Worker(parts, [work], signal);
+  step() {
+    return this.#process.step();
   }
 
   #watchedKeyring() {
     const { world, watchdog } = this.parts;
     const signTransaction: typeof signer.signTransaction = (key, fields) => {
       const raw = signer.signTransaction(key, fields);
-      const transaction = decodeSigned(typeof key === "number" ? keyring.addressAt(key) : TANK, raw);
-      const { hash, from, to, nonce, value, maxFee } = transaction;
-      world.story.tell(`    signed ${hash}: ${from} #${nonce} → ${to}, value ${value}, price ${maxFee}`);
-      world.signed.set(raw, transaction);
-      watchdog.onSigned(transaction);
+      watchdog.onSigned(world.noteSigned(typeof key === "number" ? keyring.addressAt(key) : TANK, raw));
       return raw;
     };
     return { ...keyring, signer: { gasTank: TANK, service: signer.service, signTransaction } } as Keyring;

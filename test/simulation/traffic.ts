@@ -32,10 +32,17 @@ export class Traffic {
     for (let count = random.pick([0, 0, 1, 1, 2]); count > 0; count--) this.#deposit();
     if (world.strikes(scenario.unseenIncome)) this.#income("reward");
     if (world.strikes(scenario.strangersFlushes)) this.#flush();
-    if (world.strikes(scenario.thefts)) this.#steal();
-    if (world.strikes(scenario.refusals)) this.#toggleRefusal();
+    if (world.strikes(scenario.thefts)) this.steal([...world.addresses.filter(isKey), TANK]);
+    if (world.strikes(scenario.refusals)) this.toggleRefusal();
     this.#playTrick();
     if (world.strikes(0.05)) this.fillTank(random.pick([ETHER / 10_000n, ETHER / 100n, ETHER]));
+    this.endBlock();
+  }
+
+  /** Moves the base fee, and mines a block or a fork. */
+  endBlock() {
+    const { world } = this;
+    const { scenario, random } = world;
     if (world.strikes(scenario.feeSpikes)) world.baseFee = BigInt(random.pick([2, 5, 30, 150, 400])) * GWEI;
     else world.baseFee = max(CALM_BASE_FEE, (world.baseFee * BigInt(random.between(3, 9))) / 8n);
     if (world.strikes(scenario.reorgs)) world.reorg();
@@ -132,10 +139,10 @@ export class Traffic {
   }
 
   /** Coin leaves under a stolen key, and tokens under a permit. The gas tank's key may be the stolen one. */
-  #steal() {
-    const { random, addresses, scenario, chain, baseFee } = this.world;
+  steal(owners: readonly Address[]) {
+    const { random, scenario, chain, baseFee } = this.world;
     const { state } = chain.head;
-    const owner = random.pick([...addresses.filter(isKey), TANK]);
+    const owner = random.pick(owners);
     const asset = random.pick<Asset>([NATIVE, ...scenario.tokens]);
     const fee = { gas: 21_000n, maxFee: baseFee, tip: baseFee };
     const spare = state.balance(owner, asset) - (asset === NATIVE ? fee.gas * fee.maxFee : 0n);
@@ -155,7 +162,7 @@ export class Traffic {
       this.send(PAYOUT_CONTRACT, { kind: "rebase", holders: [...addresses] });
   }
 
-  #toggleRefusal() {
+  toggleRefusal() {
     const { random, scenario, chain } = this.world;
     const name = scenario.poolIsContract && random.chance(0.5) ? "pool_rejects" : "token_paused";
     this.#set(name, !chain.head.state.switches.has(name));

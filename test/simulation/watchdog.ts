@@ -1,4 +1,3 @@
-import type Database from "better-sqlite3";
 import { type Address, type Hex, min, NATIVE } from "../../src/core/primitives.js";
 import type { DepositView } from "../../src/deposits/credits/view.js";
 import { DEPLOYMENT_PROXY } from "../../src/experimental/forwarder-address.js";
@@ -7,39 +6,19 @@ import { type Line, linesUpTo, total } from "./books.js";
 import { FACTORY, GWEI, type Holding, isKey, nameOf, POOL, realAsset, TANK } from "./cast.js";
 import { ancestorAt, type Block } from "./chain.js";
 import { Consumer, holdingOf } from "./consumer.js";
+import { Judge } from "./judge.js";
 import { listedTokens } from "./scenario.js";
 import { mostCostOf, type Transaction } from "./transactions.js";
-import type { World } from "./world.js";
 
-/** The rules that must hold at every instant. It reads through a connection of its own, and so sees only commits. */
-export class Watchdog {
-  readonly violations: string[] = [];
+/** The rules that must hold at every instant. */
+export class Watchdog extends Judge {
   readonly events: { event: string; deposit: DepositView }[] = [];
   /** A request lifts `MAX_FEE_PERCENT` and `AUTO_SWEEP`. */
   readonly collected = new Set<Address>();
   /** The scanned block when each transaction was signed. */
   readonly signedAt = new Map<Hex | null, Block>();
   readonly #consumer = new Consumer();
-  readonly #statements = new Map<string, Database.Statement>();
   #position = 0;
-
-  constructor(
-    private readonly world: World,
-    private readonly database: Database.Database,
-  ) {}
-
-  rows<Row>(query: string, ...values: unknown[]) {
-    const statement = this.#statements.get(query) ?? this.database.prepare(query);
-    this.#statements.set(query, statement);
-    return statement.all(...values) as Row[];
-  }
-
-  /** It does not throw, since the service might catch that. */
-  require(holds: unknown, violation: string) {
-    if (holds) return;
-    this.violations.push(violation);
-    this.world.story.tell(`VIOLATION: ${violation}`);
-  }
 
   onSigned(transaction: Transaction) {
     const { hash, from, to, value, gas, maxFee, action } = transaction;

@@ -5,7 +5,7 @@ import { Mempool } from "./mempool.js";
 import type { Random } from "./random.js";
 import type { Scenario } from "./scenario.js";
 import type { Story } from "./story.js";
-import type { Item, Transaction } from "./transactions.js";
+import { decodeSigned, type Item, type Transaction } from "./transactions.js";
 
 export const CALM_BASE_FEE = GWEI;
 
@@ -43,6 +43,15 @@ export class World {
   /** Whether some trouble strikes now. None does once the storm is over. */
   strikes(chance: number) {
     return this.stormy && this.random.chance(chance);
+  }
+
+  /** The model's node takes only bytes that it has been told of, and so need not recover their sender. */
+  noteSigned(sender: Address, raw: Hex) {
+    const transaction = decodeSigned(sender, raw);
+    const { hash, from, to, nonce, value, maxFee } = transaction;
+    this.story.tell(`    signed ${hash}: ${from} #${nonce} → ${to}, value ${value}, price ${maxFee}`);
+    this.signed.set(raw, transaction);
+    return transaction;
   }
 
   /** For scripts: the next `answers` about this receipt lack its logs. */
