@@ -196,4 +196,5 @@ async function runScript(world: World, script: Script, print?: (line: string) =>
   return { violations: watchdog.violations, digest: story.digest, counts: story.counts };
 }
 
-export const replayCommand = (seed: number) => `npm run simulate -- --from ${seed} --seeds 1 --verbose`;
+export const replayCommand = (seed: number, sender = false) =>
+  `npm run simulate -- ${sender ? "--sender " : ""}--from ${seed} --seeds 1 --verbose`;

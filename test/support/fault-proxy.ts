@@ -29,9 +29,9 @@ export class Failure extends Error {
   }
 }
 
-export function rpcError(message: string, code = -32000, status = 200) {
+export function rpcError(message: string, code = -32000, status = 200, data?: unknown) {
   return new Failure(message, (response, id) =>
-    response.writeHead(status).end(JSON.stringify({ jsonrpc: "2.0", id, error: { code, message } })),
+    response.writeHead(status).end(JSON.stringify({ jsonrpc: "2.0", id, error: { code, message, data } })),
   );
 }
 
@@ -48,7 +48,7 @@ async function askNode(url: string, call: Call) {
       .on("error", reject)
       .end(JSON.stringify({ jsonrpc: "2.0", id: 1, ...call }));
   }).catch(() => Promise.reject(brokenConnection));
-  if (error) throw rpcError(error.message, error.code);
+  if (error) throw rpcError(error.message, error.code, 200, error.data);
   return result;
 }
 

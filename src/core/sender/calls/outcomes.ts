@@ -58,12 +58,12 @@ function mined(db: Db, owner: string) {
   return callsOf(db, owner).where("status", "=", "PENDING").where("block_number", "is not", null);
 }
 
-/** Undefined where the node does not give the receipt, or gives that of another fork. */
+/** Undefined where the node does not give the receipt, or gives one of another fork or without a status. */
 async function readResult({ db, node }: QueueParts, call: CallRow): Promise<Partial<CallRow> | undefined> {
   const { block_number: number, block_hash, hash } = call;
   if (number === null || !block_hash || !hash) return undefined;
   const receipt = await findReceiptIn(node, number, hash);
-  if (receipt?.block.hash !== block_hash) return undefined;
+  if (receipt?.block.hash !== block_hash || !receipt.hasStatus) return undefined;
   // Nodes from before EIP-1559 give the price only with the transaction.
   const unpriced = receipt.gasPrice === 0n ? BigInt((await findAttempt(db, hash))?.max_fee ?? 0) : 0n;
   const read = { fee: (receipt.feeWei + receipt.gasUsed * unpriced).toString(), reason: null, detail: null };
