@@ -8,7 +8,7 @@ const STUCK_AFTER_MS = 30 * 60_000;
 const LOSS_SHOWN_MS = 7 * 86_400_000;
 
 /** By the words before the colon in a reason of `/readyz`. */
-const READINESS_MENDS: Record<string, string> = {
+const READINESS_FIXES: Record<string, string> = {
   "recovery needed": "Stop the service and run deposit-proxy recover. No address is handed out until then.",
   "head not advancing": "Check that a worker runs, and that the node at RPC_URL is in sync.",
   "far behind": "The service catches up by itself. If the number does not fall, give it a faster node.",
@@ -19,7 +19,7 @@ const READINESS_MENDS: Record<string, string> = {
     "Make room on the database's disk, or make it writable. The service then goes on by itself.",
   "clock wrong": "Set the clock of each machine that runs the service.",
 };
-const NODE_MEND = "Check the node at RPC_URL, and the worker's log. deposit-proxy doctor tests the node.";
+const NODE_FIX = "Check the node at RPC_URL, and the worker's log. deposit-proxy doctor tests the node.";
 
 /** Something that needs a person. */
 export interface Concern {
@@ -45,7 +45,7 @@ function notReady(problem: string): Concern {
     tone: "bad",
     title: kind.charAt(0).toUpperCase() + kind.slice(1),
     reason: details.join(": "),
-    mend: READINESS_MENDS[kind] ?? NODE_MEND,
+    mend: READINESS_FIXES[kind] ?? NODE_FIX,
   };
 }
 
@@ -73,7 +73,7 @@ function stuck({ id, reason, confirmations, attempts: [first] }: Sweep): Concern
   return [{ tone: "warn", title, mend, since: first.createdAt, link: linkTo("sweeps", id) }];
 }
 
-function lost({ id, reason, createdAt }: Sweep): Concern[] {
+function lostFundsConcern({ id, reason, createdAt }: Sweep): Concern[] {
   if (reason !== "nothing_left" || Date.now() - Date.parse(createdAt) > LOSS_SHOWN_MS) return [];
   const mend = `${explainReason(reason)} Run deposit-proxy audit. If nobody meant it, the key may be stolen.`;
   return [{ tone: "bad", title: "Funds did not reach the pool", reason, mend, link: linkTo("sweeps", id) }];
@@ -87,7 +87,7 @@ function failing(webhook: WebhookState): Concern[] {
       tone: givenUp > 0 ? "bad" : "warn",
       title: `Webhooks to ${endpointName(id, [webhook])} fail`,
       reason: deliveryAnswer(lastDelivery),
-      mend: `${counted(backlog, "event")} queued, ${givenUp} given up. Mend the receiver: retries go by themselves, the rest needs resending.`,
+      mend: `${counted(backlog, "event")} queued, ${givenUp} given up. Fix the receiver: retries go by themselves, the rest needs resending.`,
       link: linkTo("webhooks", id),
     },
   ];
@@ -97,7 +97,7 @@ function failing(webhook: WebhookState): Concern[] {
 export function concernsOf({ summary, oldestPending, newestFailed, webhooks }: Evidence): Concern[] {
   return [
     ...summary.reasons.map(notReady),
-    ...newestFailed.flatMap(lost).slice(0, 1),
+    ...newestFailed.flatMap(lostFundsConcern).slice(0, 1),
     ...oldestPending.flatMap(stuck).slice(0, 1),
     ...summary.stalled.filter(({ needsAttention }) => needsAttention).map(stalled),
     ...summary.waiting.filter(({ needsAttention }) => needsAttention).map(waiting),

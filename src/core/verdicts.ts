@@ -29,7 +29,7 @@ export function causeOf(fault: NodeFault): string {
   return fault.message.replace(/^node 1, /, "");
 }
 
-/** The checks at start name a problem in their first sentence, and its mend in the rest. */
+/** The checks at start name a problem in their first sentence, and its fix in the rest. */
 export function refusalsOf(check: string, error: unknown): Verdict[] {
   if (!(error instanceof SettingsError)) throw error;
   return error.problems.map((problem) => {

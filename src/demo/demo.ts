@@ -25,7 +25,7 @@ type CleanUp = () => unknown;
 export async function runDemo(options: DemoOptions, stop: AbortSignal): Promise<void> {
   const cleanUps: CleanUp[] = [];
   try {
-    await play(options, stop, cleanUps);
+    await playScenes(options, stop, cleanUps);
   } catch (error) {
     // Ctrl-C is how the demo ends, unless a script is waiting for its verdict.
     if (!stop.aborted || options.once) throw error;
@@ -42,7 +42,7 @@ async function startReceiver(cleanUps: CleanUp[]): Promise<string> {
   return `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
 }
 
-async function play(options: DemoOptions, stop: AbortSignal, cleanUps: CleanUp[]): Promise<void> {
+async function playScenes(options: DemoOptions, stop: AbortSignal, cleanUps: CleanUp[]): Promise<void> {
   const anvil = await startAnvil(["--block-time", "0.5"]);
   cleanUps.push(anvil.stop);
   const folder = await mkdtemp(join(tmpdir(), "deposit-proxy-demo-"));

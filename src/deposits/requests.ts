@@ -139,7 +139,7 @@ export async function collectOne(store: Store, address: Address): Promise<Hex | 
   throw new Refusal(409, "nothing_to_sweep", `Nothing can be swept now. ${causes.join(" ")}`);
 }
 
-/** Has the worker catch up and hold every address's balance against the books. */
+/** Has the worker catch up and compare every address's balance with the books. */
 export async function checkAllBalances(store: Store): Promise<void> {
   await submitAndWait(store, { kind: "check", next: 1, last: await countAddresses(store.db) });
 }

@@ -78,7 +78,7 @@ export interface DepositRow {
   block_number: number;
   block_hash: Hex;
   revision: number;
-  /** 0 while the amount still has to be held against the address's balance. */
+  /** 0 while the amount still has to be compared with the address's balance. */
   verified: Flag;
   /** A rebuilt `balance` deposit may be an old one under a new id, so it never gets an event. */
   silent: Flag;

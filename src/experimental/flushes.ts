@@ -8,7 +8,7 @@ import { type Address, type Asset, min, NATIVE } from "../core/primitives.js";
 import type { Change } from "../core/store/store.js";
 import { tankReason } from "../deposits/sweeps/gas-tank.js";
 import type { Job } from "../deposits/sweeps/jobs.js";
-import { type Limits, tooDear } from "../deposits/sweeps/policy.js";
+import { feeObstacle, type Limits } from "../deposits/sweeps/policy.js";
 import type { WaitingReason } from "../deposits/sweeps/reasons.js";
 import { batchBudget, launch, type Round, wait } from "../deposits/sweeps/round.js";
 import { decodeFlushResult, deploymentCall, FAILED_FLUSH_GAS, flushCall } from "./factory.js";
@@ -64,7 +64,7 @@ async function startFlush(round: Round, { pool, asset, jobs: due }: Batch, chang
   }
   const holdBackDust = (each: Usage): void =>
     holdBack((job) =>
-      asset === NATIVE ? tooDear(job, round.funds(job).sweepable, each, market, round.limits) : undefined,
+      asset === NATIVE ? feeObstacle(job, round.funds(job).sweepable, each, market, round.limits) : undefined,
     );
   const request = () =>
     flushCall(

@@ -51,7 +51,7 @@ small, i { color: var(--faint); }
 export const DOCS_POLICY = `default-src 'none'; style-src 'sha256-${createHash("sha256").update(STYLE).digest("base64")}'; frame-ancestors 'none'`;
 
 /** Escapes text, and shows what is in backticks as code. */
-function prose(text = ""): string {
+function textToHtml(text = ""): string {
   return text
     .replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`)
     .replace(/`([^`]+)`/g, "<code>$1</code>");
@@ -67,9 +67,9 @@ function each<Value>(
 }
 
 function typeOf(schema: Schema): string {
-  const name = prose(schema.$ref?.split("/").at(-1));
+  const name = textToHtml(schema.$ref?.split("/").at(-1));
   if (name) return `<a href="#${name}">${name}</a>`;
-  if (schema.enum) return schema.enum.map((value) => prose(`\`${JSON.stringify(value)}\``)).join(" | ");
+  if (schema.enum) return schema.enum.map((value) => textToHtml(`\`${JSON.stringify(value)}\``)).join(" | ");
   if (schema.items) return `array of ${typeOf(schema.items)}`;
   return schema.anyOf?.map(typeOf).join(" or ") ?? [schema.type ?? "any"].flat().join(" or ");
 }
@@ -79,19 +79,19 @@ function fieldsOf(schema: Schema): string {
   if (schema.items) return fieldsOf(schema.items);
   const rows = each(schema.properties, (name, field) => {
     const optional = schema.required?.includes(name) ? "" : "?";
-    return `<li><code>${prose(name)}${optional}</code> ${showSchema(field)}</li>`;
+    return `<li><code>${textToHtml(name)}${optional}</code> ${showSchema(field)}</li>`;
   });
   return rows && `<ul>${rows}</ul>`;
 }
 
 function showSchema(schema: Schema): string {
-  return `<i>${typeOf(schema)}</i> ${prose(schema.description)}${fieldsOf(schema)}`;
+  return `<i>${typeOf(schema)}</i> ${textToHtml(schema.description)}${fieldsOf(schema)}`;
 }
 
 function showContent(heading: string, { content }: Content = {}): string {
   return each(
     content,
-    (type, { schema }) => `<h4>${heading} <small>${prose(type)}</small></h4>${showSchema(schema)}`,
+    (type, { schema }) => `<h4>${heading} <small>${textToHtml(type)}</small></h4>${showSchema(schema)}`,
   );
 }
 
@@ -99,11 +99,11 @@ function showOperation(method: string, path: string, operation: Operation): stri
   const scope = operation["x-scope"];
   const parameters = (operation.parameters ?? []).map(
     ({ name, in: place, description, schema }) =>
-      `<li><code>${prose(name)}</code> <small>in the ${place}</small> ${showSchema({ ...schema, description })}</li>`,
+      `<li><code>${textToHtml(name)}</code> <small>in the ${place}</small> ${showSchema({ ...schema, description })}</li>`,
   );
   return `<details>
-<summary><code><b>${method.toUpperCase()}</b>${prose(path)}</code> <small>${prose(operation.summary)}</small></summary>
-<p>${scope ? `Scope: <code>${scope}</code>.` : "Needs no key."} ${prose(operation.description)}</p>
+<summary><code><b>${method.toUpperCase()}</b>${textToHtml(path)}</code> <small>${textToHtml(operation.summary)}</small></summary>
+<p>${scope ? `Scope: <code>${scope}</code>.` : "Needs no key."} ${textToHtml(operation.description)}</p>
 ${parameters.length > 0 ? `<h4>Parameters</h4><ul>${parameters.join("")}</ul>` : ""}
 ${showContent("Body", operation.requestBody)}
 ${each(operation.responses, (status, answer) => showContent(status === "default" ? "Otherwise" : status, answer))}
@@ -122,14 +122,14 @@ export function renderDocs({ info, paths, components }: ApiDocument): string {
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>${prose(info.title)} API</title>
+<title>${textToHtml(info.title)} API</title>
 <style>${STYLE}</style>
-<h1>${prose(info.title)} API <small>${prose(info.version)}</small></h1>
-<p>${prose(info.description)} This page shows <a href="openapi.json">openapi.json</a>.</p>
+<h1>${textToHtml(info.title)} API <small>${textToHtml(info.version)}</small></h1>
+<p>${textToHtml(info.description)} This page shows <a href="openapi.json">openapi.json</a>.</p>
 <h2>Authentication</h2>
-<ul>${each(components.securitySchemes, (_, { name = "Authorization: Bearer", description }) => `<li><code>${name}</code> ${prose(description)}</li>`)}</ul>
-${each(sections, (tag, operations) => `<h2>${prose(tag)}</h2>${operations}`)}
+<ul>${each(components.securitySchemes, (_, { name = "Authorization: Bearer", description }) => `<li><code>${name}</code> ${textToHtml(description)}</li>`)}</ul>
+${each(sections, (tag, operations) => `<h2>${textToHtml(tag)}</h2>${operations}`)}
 <h2>Objects</h2>
-${each(components.schemas, (name, schema) => `<article id="${prose(name)}"><h3>${prose(name)}</h3>${showSchema(schema)}</article>`)}
+${each(components.schemas, (name, schema) => `<article id="${textToHtml(name)}"><h3>${textToHtml(name)}</h3>${showSchema(schema)}</article>`)}
 </html>`;
 }

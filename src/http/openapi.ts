@@ -37,10 +37,12 @@ const describeRoute: SwaggerTransform = ({ schema = {}, url, route }) => {
 };
 
 /** Moves each schema that has a title into `named`, and leaves a reference in its place. */
-function hoist(node: unknown, named: Record<string, unknown>): unknown {
-  if (Array.isArray(node)) return node.map((item) => hoist(item, named));
+function extractNamedSchemas(node: unknown, named: Record<string, unknown>): unknown {
+  if (Array.isArray(node)) return node.map((item) => extractNamedSchemas(item, named));
   if (typeof node !== "object" || node === null) return node;
-  const copy = Object.fromEntries(Object.entries(node).map(([key, value]) => [key, hoist(value, named)]));
+  const copy = Object.fromEntries(
+    Object.entries(node).map(([key, value]) => [key, extractNamedSchemas(value, named)]),
+  );
   if (typeof copy.title !== "string") return copy;
   named[copy.title] = copy;
   return { $ref: `#/components/schemas/${copy.title}` };
@@ -60,7 +62,11 @@ export async function describeRoutes(app: FastifyInstance): Promise<void> {
       const { paths, ...rest } =
         "openapiObject" in document ? document.openapiObject : document.swaggerObject;
       const components = { securitySchemes: SECURITY_SCHEMES, schemas };
-      return { ...rest, paths: hoist(paths, schemas), components } as ReturnType<SwaggerTransformObject>;
+      return {
+        ...rest,
+        paths: extractNamedSchemas(paths, schemas),
+        components,
+      } as ReturnType<SwaggerTransformObject>;
     },
   });
 }

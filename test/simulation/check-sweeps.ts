@@ -65,7 +65,7 @@ function leftOf(subject: Case) {
 }
 
 /** On any fork: the fees of the service's transactions that were to sweep this holding, and did not. */
-function feesInVain({ world, holding: { address, asset } }: Case) {
+function wastedFees({ world, holding: { address, asset } }: Case) {
   const concerns = ({ from, to, action }: Transaction) =>
     action.kind === "flush"
       ? action.asset === asset && action.forwarders.includes(address)
@@ -83,13 +83,13 @@ export function checkSweptUnasked(subject: Case) {
   const { address, asset } = holding;
   const left = leftOf(subject);
   if (left <= 0n || !world.scenario.autoSweep) return;
-  const inVain = feesInVain(subject);
+  const wasted = wastedFees(subject);
   const coinLines = linesIn(world.chain.blocks.values(), { address, asset: NATIVE });
   const gasStolen = asset !== NATIVE && total(coinLines, "outflow") > 0n;
-  const tankGaveUp = (asset !== NATIVE || !isKey(address)) && inVain.length >= TANK_PAID_REVERTS;
+  const tankGaveUp = (asset !== NATIVE || !isKey(address)) && wasted.length >= TANK_PAID_REVERTS;
   const tooSmall =
     asset === NATIVE
-      ? (left * BigInt(world.scenario.maxFeePercent)) / 100n <= calmFee(subject) + sum(inVain)
+      ? (left * BigInt(world.scenario.maxFeePercent)) / 100n <= calmFee(subject) + sum(wasted)
       : left < TOKEN_MINIMUM;
   watchdog.require(tooSmall || gasStolen || tankGaveUp, `swept: ${left} is left at ${nameOf(holding)}`);
 }
@@ -160,7 +160,7 @@ export function checkSweeps(subject: Case, deposits: Map<DepositRow, Line | unde
   // A deposit that has paid for a token's gas still waits for its sweep.
   const there =
     world.chain.head.state.balance(holding.address, holding.asset) +
-    sum(feesInVain(subject)) +
+    sum(wastedFees(subject)) +
     gasAccount(lines).borrowed;
   // Abandoned bytes were signed for other deposits, and may take a part, but not all, of the oldest that waits.
   const [oldest] = [...deposits]

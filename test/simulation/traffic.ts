@@ -49,7 +49,7 @@ export class Traffic {
     else world.mine();
   }
 
-  /** Ends all trouble, and mends what an operator would. */
+  /** Ends all trouble, and fixes what an operator would. */
   calmDown() {
     const { world } = this;
     world.stormy = false;

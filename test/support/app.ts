@@ -33,7 +33,7 @@ export interface Call {
   headers?: Record<string, string>;
 }
 
-/** The HTTP face on a real database, with no worker and no node. Every answer is held against its OpenAPI document. */
+/** The HTTP face on a real database, with no worker and no node. Every answer is checked against its OpenAPI document. */
 export async function startApp(variables: Record<string, string> = {}, role: AppParts["role"] = "api") {
   const env = {
     MASTER_KEY: MNEMONIC,

@@ -7,7 +7,7 @@ export const W = "/v1/wallets/main";
 
 let checker: ReturnType<typeof answerChecker> | undefined;
 
-/** Calls a running service with the key, and holds every answer against the OpenAPI document. */
+/** Calls a running service with the key, and checks every answer against the OpenAPI document. */
 export function httpClient(url: string, apiKey: string | undefined) {
   async function request(method: string, path: string, body?: unknown, headers: Record<string, string> = {}) {
     const response = await fetch(url + path, {

@@ -71,7 +71,7 @@ export function addOperationsCommands(program: Command): void {
   addReportCommand(
     program,
     "doctor",
-    "check the settings, nodes, pool, tokens and gas tank, and name each mend",
+    "check the settings, nodes, pool, tokens and gas tank, and name each fix",
     "deposit-proxy doctor",
   ).action(runDoctor);
 

@@ -6,9 +6,7 @@ import { Detail, Time } from "./values.js";
 
 export function ConcernList({ concerns }: { concerns: readonly Concern[] }): VNode {
   if (concerns.length === 0) {
-    return (
-      <Empty title="Nothing needs you">Whatever cannot go on by itself shows here, with its mend.</Empty>
-    );
+    return <Empty title="Nothing needs you">Whatever cannot go on by itself shows here, with its fix.</Empty>;
   }
   return (
     <ul class="concerns">

@@ -36,7 +36,7 @@ export function changeAuthSecret(store: Store, { next, old, derived }: SecretCha
     const { auth_fingerprint } = await readInstallation(db);
     if (old && ![old, next].map(fingerprint).includes(auth_fingerprint)) {
       throw new SettingsError([
-        "OLD_AUTH_SECRET is not the secret that this database recorded. Mend it, or unset it if it is lost.",
+        "OLD_AUTH_SECRET is not the secret that this database recorded. Correct it, or unset it if it is lost.",
       ]);
     }
     const report = { resealed: 0, apiKeysToRotate: [] as string[], webhooksToReplace: [] as string[] };

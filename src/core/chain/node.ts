@@ -157,7 +157,7 @@ export class Node {
           faults.set(endpoint, keepFault(error));
         }
       }
-      candidates = candidates.filter((endpoint) => mayPass(faults.get(endpoint)));
+      candidates = candidates.filter((endpoint) => isTransient(faults.get(endpoint)));
       const [pacer] = candidates
         .flatMap((endpoint) => (means(faults.get(endpoint), "throttled") && endpoint.pacer) || [])
         .sort((a, b) => a.pauseMs - b.pauseMs);
@@ -237,7 +237,7 @@ export class Node {
   }
 }
 
-function mayPass(fault: NodeFault | undefined): boolean {
+function isTransient(fault: NodeFault | undefined): boolean {
   return !(fault instanceof NodeTimeout || means(fault, "unsupported", "pruned"));
 }
 

@@ -20,7 +20,7 @@ const ANY_ADDRESS = `0x${"de".repeat(20)}`;
 
 const habits = new WeakMap<Peer, { failures: number; callsByNumber: number }>();
 
-function habitOf(peer: Peer): { failures: number; callsByNumber: number } {
+function pinningStateOf(peer: Peer): { failures: number; callsByNumber: number } {
   const habit = habits.get(peer) ?? { failures: 0, callsByNumber: 0 };
   habits.set(peer, habit);
   return habit;
@@ -34,7 +34,7 @@ export function askAt<Answer>(
 ): Promise<Answer> {
   if (at === "latest") return node.ask(question(at));
   return node.withPeer(async (peer) => {
-    const habit = habitOf(peer);
+    const habit = pinningStateOf(peer);
     if (habit.callsByNumber > 0) {
       habit.callsByNumber--;
       return askByNumber(peer, at, question);
@@ -82,7 +82,7 @@ export function checkHonoursBlocks(node: Node): Promise<void> {
       (await peer
         .ask({ method: "eth_getBalance", params: [ANY_ADDRESS, block], read: asAmount })
         .catch(undefinedIfWithheld)) !== undefined;
-    const habit = habitOf(peer);
+    const habit = pinningStateOf(peer);
     if (habit.callsByNumber === 0 && !(await answersAbout(NO_BLOCK_HASH))) return;
     if (await answersAbout(NO_BLOCK_NUMBER))
       throw new WrongBlock(

@@ -19,7 +19,7 @@ export function lookAlike(first: bigint, second: bigint): boolean {
   return first > 0n && second > 0n && (a.startsWith(b) || b.startsWith(a));
 }
 
-async function movesWith(
+async function transferMovesOther(
   node: Node,
   holder: Address,
   sent: Asset,
@@ -49,11 +49,12 @@ export async function shareBalance(
   holders: readonly Address[],
 ): Promise<boolean | undefined> {
   if (first === NATIVE || second === NATIVE)
-    return movesWith(node, COIN_HOLDER, NATIVE, first === NATIVE ? second : first);
+    return transferMovesOther(node, COIN_HOLDER, NATIVE, first === NATIVE ? second : first);
   for (const holder of holders) {
     // Either may be paused.
     const shared =
-      (await movesWith(node, holder, first, second)) ?? (await movesWith(node, holder, second, first));
+      (await transferMovesOther(node, holder, first, second)) ??
+      (await transferMovesOther(node, holder, second, first));
     if (shared !== undefined) return shared;
   }
   return undefined;

@@ -48,7 +48,7 @@ function basicCredentials(url: URL): string {
 let lastTurn = Promise.resolve();
 
 /** Large answers are parsed one per turn of the event loop, so that HTTP requests are served between them. */
-function ownTurn(): Promise<void> {
+function waitToParse(): Promise<void> {
   lastTurn = lastTurn.then(() => nextTurn());
   return lastTurn;
 }
@@ -64,7 +64,7 @@ async function readBody(response: IncomingMessage): Promise<string> {
     if (size > MAX_ANSWER_BYTES) throw new BadAnswer(`the answer is over ${MAX_ANSWER_BYTES} bytes`);
     parts.push(part);
   }
-  if (size > LARGE_ANSWER_BYTES) await ownTurn();
+  if (size > LARGE_ANSWER_BYTES) await waitToParse();
   return Buffer.concat(parts).toString();
 }
 

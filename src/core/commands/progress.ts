@@ -19,7 +19,7 @@ export class ProgressBar {
     const now = performance.now();
     if (this.#drawnAt !== undefined && now - this.#drawnAt < REDRAW_MS) return;
     this.#drawnAt = now;
-    const line = `${this.label} ${total ? bar(Math.min(done / total, 1)) : done.toLocaleString("en-US")}`;
+    const line = `${this.label} ${total ? progressBar(Math.min(done / total, 1)) : done.toLocaleString("en-US")}`;
     // A line that wraps could not be cleared.
     this.output.write(CLEAR_LINE + line.slice(0, (this.output.columns || 80) - 1));
   }
@@ -31,7 +31,7 @@ export class ProgressBar {
   }
 }
 
-function bar(share: number): string {
+function progressBar(share: number): string {
   return `[${"#".repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, "-")}] ${Math.floor(share * 100)}%`;
 }
 

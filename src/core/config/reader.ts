@@ -31,7 +31,7 @@ const SECRETS = new Set([
 const VERBATIM = "MASTER_KEY_PASSPHRASE";
 
 /** Drops stray spaces, invisible marks, and the quotes that Docker's `--env-file` and Windows' `set` leave on a value. */
-function tidy(text: string): string {
+function trimValue(text: string): string {
   return text
     .replace(/\p{Cf}/gu, "")
     .trim()
@@ -68,9 +68,9 @@ export class SettingsReader {
     return this.#read(name, parse, this.#sources);
   }
 
-  required<T>(name: string, parse: Parser<T>, mend: string): T | undefined {
+  required<T>(name: string, parse: Parser<T>, fix: string): T | undefined {
     // It may well be set in a `.config.json` that cannot be read, which is reported already.
-    if (!this.isSet(name) && this.#configFile) this.report(`${name} is not set. ${mend}`);
+    if (!this.isSet(name) && this.#configFile) this.report(`${name} is not set. ${fix}`);
     return this.optional(name, parse);
   }
 
@@ -97,7 +97,7 @@ export class SettingsReader {
   #find(name: string, sources: Sources): (Entry & { readonly isPath: boolean }) | undefined {
     for (const source of sources) {
       const entry = source?.(name);
-      const direct = entry && (name === VERBATIM || tidy(entry.value)) ? entry : undefined;
+      const direct = entry && (name === VERBATIM || trimValue(entry.value)) ? entry : undefined;
       const path = SECRETS.has(name) ? source?.(`${name}_FILE`) : undefined;
       if (direct && path) this.report(`${direct.label} and ${path.label} are both set. Keep one.`);
       if (direct) return { ...direct, isPath: false };
@@ -110,10 +110,10 @@ export class SettingsReader {
     const entry = this.#find(name, sources);
     if (!entry) return undefined;
     return this.#attempt(entry.label, () => {
-      const text = entry.isPath ? this.#readFile(tidy(entry.value)) : entry.value;
+      const text = entry.isPath ? this.#readFile(trimValue(entry.value)) : entry.value;
       if (/[\uFFFD\0]/.test(text))
         throw new InvalidValue("has characters that are not UTF-8. Save it as UTF-8.");
-      if (name !== VERBATIM) return parse(tidy(text));
+      if (name !== VERBATIM) return parse(trimValue(text));
       if (entry.isExact || entry.isPath) return parse(text);
       throw new InvalidValue(
         "has spaces, a comment or a backslash that may or may not be part of it. Put it between single quotes.",

@@ -19,13 +19,13 @@ export function parseExtendedKey(text: string): HDKey {
 
 /** A watch-only keyring. Throws `InvalidValue` for anything but an account xpub. */
 export function keyringOfXpub(xpub: string, curve: Curve = activeCurve): Keyring {
-  const mend = `Give the account xpub, at ${ACCOUNT_PATH}, which \`deposit-proxy xpub\` prints.`;
-  if (!xpub.trimStart().startsWith("xpub")) throw new InvalidValue(`does not begin with "xpub". ${mend}`);
+  const fix = `Give the account xpub, at ${ACCOUNT_PATH}, which \`deposit-proxy xpub\` prints.`;
+  if (!xpub.trimStart().startsWith("xpub")) throw new InvalidValue(`does not begin with "xpub". ${fix}`);
   const account = parseExtendedKey(xpub);
   if (account.depth !== ACCOUNT_DEPTH) {
-    throw new InvalidValue(`is an xpub of depth ${account.depth}, not ${ACCOUNT_DEPTH}. ${mend}`);
+    throw new InvalidValue(`is an xpub of depth ${account.depth}, not ${ACCOUNT_DEPTH}. ${fix}`);
   }
-  if (account.index !== HARDENED_OFFSET) throw new InvalidValue(`is the xpub of another account. ${mend}`);
+  if (account.index !== HARDENED_OFFSET) throw new InvalidValue(`is the xpub of another account. ${fix}`);
   const deposits = new Branch(account.deriveChild(0), curve);
   return {
     xpub: account.publicExtendedKey,

@@ -46,7 +46,7 @@ export class ClockWatch {
 }
 
 /** Makes the rows due at once, with all their retries ahead: the receiver may have refused only the timestamp. */
-export async function startOver(db: Db, rows: readonly QueuedEventRow[]): Promise<void> {
+export async function resetRetries(db: Db, rows: readonly QueuedEventRow[]): Promise<void> {
   const now = Date.now();
   const changed = await db
     .updateTable("webhook_queue")

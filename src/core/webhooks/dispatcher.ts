@@ -8,7 +8,7 @@ import { lastPosition } from "../events/outbox.js";
 import type { Db } from "../store/schema.js";
 import type { Write } from "../store/store.js";
 import type { DeliveryRow, WebhookRow } from "../store/tables/webhooks.js";
-import { ClockWatch, startOver } from "./clock.js";
+import { ClockWatch, resetRetries } from "./clock.js";
 import { activeEndpoints, dropQueue, findUndropped, setOperatorEndpoint } from "./endpoints.js";
 import { queueEarly, queueNewEvents } from "./intake.js";
 import { type Answer, post } from "./post.js";
@@ -99,7 +99,7 @@ class Dispatcher {
   private async tidyQueue(): Promise<boolean> {
     const { db, write } = this.parts;
     const mistimed = await this.clock.findMistimed(db);
-    if (mistimed.length > 0) await write((db) => startOver(db, mistimed));
+    if (mistimed.length > 0) await write((db) => resetRetries(db, mistimed));
     const deleted = await findUndropped(db);
     if (deleted !== undefined) await write((db) => dropQueue(db, deleted));
     return mistimed.length > 0 || deleted !== undefined;

@@ -40,7 +40,7 @@ export interface AuditOptions extends BlockOptions {
   readonly pools?: readonly Address[] | undefined;
 }
 
-/** Holds one snapshot of the books against the chain, so a service may go on writing meanwhile. */
+/** Compares one snapshot of the books with the chain, so a service may go on writing meanwhile. */
 export function audit(options: AuditOptions): Promise<AuditReport> {
   return options.store.snapshot((db) => auditSnapshot(db, options));
 }

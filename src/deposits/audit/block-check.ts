@@ -24,7 +24,7 @@ function arrivalKey(row: Holding & { hash: Hex | null }): string {
   return row.hash + holdingKey(row);
 }
 
-/** Holds what the books say of one block against what the node says of it now. */
+/** Compares what the books say of one block with what the node says of it now. */
 export class BlockCheck {
   readonly #differences: Difference[] = [];
   readonly #doubts: [reason: string, row: string][] = [];
@@ -211,10 +211,10 @@ export class BlockCheck {
       this.#differ(addressRow(used.sender), `it did not send ${used.hash} with nonce ${used.nonce}`);
 
     const sweeping = new Set(entries.filter(({ kind }) => kind === "swept").map(({ hash }) => hash));
-    const inVain = sent.filter(({ sender, hash }) => sender !== this.scope.gasTank && !sweeping.has(hash));
-    if (inVain.length === 0) return;
+    const nonSweeps = sent.filter(({ sender, hash }) => sender !== this.scope.gasTank && !sweeping.has(hash));
+    if (nonSweeps.length === 0) return;
     const { transactions } = await getBlock(this.scope.node, header.number);
-    for (const { sender, hash } of inVain) {
+    for (const { sender, hash } of nonSweeps) {
       const { to, tokenTransfer } = transactions.find((transaction) => transaction.hash === hash) ?? {};
       const payee = to && this.scope.assets.includes(to) ? tokenTransfer?.to : to;
       // One that was meant for the pool, and reverted, cost its fee and nothing else.

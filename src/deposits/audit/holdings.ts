@@ -23,7 +23,7 @@ export class Sums {
 
 export type Journal = (holding: Holding) => readonly EntryRow[];
 
-/** Adds up the journal afresh, and holds it against the chain's balances and the database's own sums. */
+/** Adds up the journal afresh, and compares it with the chain's balances and the database's own sums. */
 export class Holdings {
   /** Up to the audited block. */
   readonly audited = new Sums();

@@ -63,7 +63,7 @@ export function addBooksCommands(program: Command, context: DepositCommands): vo
 
   program
     .command("audit")
-    .description("hold the books against the chain, and prove that every outflow reached the pool")
+    .description("compare the books with the chain, and prove that every outflow reached the pool")
     .option("--xpub <xpub>", "the account xpub, in place of MASTER_KEY")
     .option(
       "--pool <address>",

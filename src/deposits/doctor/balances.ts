@@ -27,9 +27,9 @@ export async function checkBalances(db: Db, best: Reached, settings: Settings): 
   const [unverified, ...more] = await countUnverified(db);
   if (unverified) {
     const where = `${checksummed(unverified.address)}${more.length > 0 ? ` and ${more.length} more addresses` : ""}`;
-    const mend =
+    const fix =
       "They succeed once the scan has caught up, and the node and the token state the address's balance.";
-    verdicts.push(warn("deposits", `some at ${where} wait for a balance to bear their amounts out`, mend));
+    verdicts.push(warn("deposits", `some at ${where} wait for a balance to bear their amounts out`, fix));
   }
   return verdicts;
 }

@@ -2,7 +2,7 @@ import type { DepositSettings } from "../settings.js";
 
 /**
  * What following a busy chain costs, with enough addresses to use the balance checks' whole budget. Deposits
- * and sweeps come on top. `test/nodes/calls.test.ts` holds this against the calls that the worker makes.
+ * and sweeps come on top. `test/nodes/calls.test.ts` compares this with the calls that the worker makes.
  */
 export function callsPerSecond(settings: DepositSettings, blockSeconds: number): number {
   const { confirmations, traces, tokens, addressKind, pollIntervalMs } = settings;

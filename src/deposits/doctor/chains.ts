@@ -115,7 +115,7 @@ const CHECKS: readonly Check[] = [
   checkTokens,
 ];
 
-/** Holds the settings against what is known of the chain. Of an unknown chain it says nothing. */
+/** Compares the settings with what is known of the chain. Of an unknown chain it says nothing. */
 export function checkChain(chainId: number, settings: DepositSettings): Verdict[] {
   const chain = CHAINS.find(({ ids }) => ids.includes(chainId));
   if (!chain) return [];

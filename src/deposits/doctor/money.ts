@@ -36,9 +36,8 @@ async function checkPool({ node }: Reached, pool: Address, payer: Address): Prom
     return ok("pool", `${name} is a contract, and takes payment`);
   } catch (error) {
     if (!means(error, "reverted")) throw error;
-    const mend =
-      "Make the contract accept plain transfers, or change the pool with `deposit-proxy set-pool`.";
-    return fail("pool", `${name} rejects payment`, mend);
+    const fix = "Make the contract accept plain transfers, or change the pool with `deposit-proxy set-pool`.";
+    return fail("pool", `${name} rejects payment`, fix);
   }
 }
 
@@ -71,10 +70,10 @@ async function checkGasTank(
   const detail = `${checksummed(tank)} holds ${formatEther(balance)}`;
   if (!isNeeded) return ok("gas tank", `${detail}; only tokens and forwarders need it`);
   const reserve = RESERVE_GAS * goingPrice(await readMarket(node, head));
-  const mend = `Send ${checksummed(tank)} at least ${formatEther(reserve)} of the native coin.`;
-  if (balance === 0n) return fail("gas tank", `${detail}, so no token or forwarder can be swept`, mend);
+  const fix = `Send ${checksummed(tank)} at least ${formatEther(reserve)} of the native coin.`;
+  if (balance === 0n) return fail("gas tank", `${detail}, so no token or forwarder can be swept`, fix);
   return balance < reserve
-    ? warn("gas tank", `${detail}, which pays for few sweeps`, mend)
+    ? warn("gas tank", `${detail}, which pays for few sweeps`, fix)
     : ok("gas tank", detail);
 }
 

@@ -35,7 +35,7 @@ export interface Credit extends Entry {
   readonly kind: "deposit";
   readonly source: DepositSource;
   readonly sender: Address | null;
-  /** False until the amount has been held against the address's balance, where that is needed. */
+  /** False until the amount has been compared with the address's balance, where that is needed. */
   readonly verified: boolean;
 }
 

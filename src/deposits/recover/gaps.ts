@@ -30,10 +30,10 @@ const ADD_POOL = "Add the earlier pool with --pool";
 const USE_FULL_NODE = "Use a node that has it";
 const USE_ARCHIVE_NODE = "Use a node that has old state, or serves eth_getLogs over long ranges";
 
-/** All gaps of a kind have one mend, so a few of each say enough. */
+/** All gaps of a kind have one fix, so a few of each say enough. */
 const GAPS_SHOWN = 10;
 
-function withMend(mend: string, differences: readonly Difference[]): Gap[] {
+function withFix(mend: string, differences: readonly Difference[]): Gap[] {
   return differences.slice(-GAPS_SHOWN).map((difference) => ({ ...difference, mend }));
 }
 
@@ -50,7 +50,7 @@ export function gapsBeyondCount(parts: RecoveryParts): Promise<Gap[]> {
   return patiently(async () => {
     const { next_index } = await readInstallation(parts.db);
     const scope = await scopeAt(parts, await getHeader(parts.node, "latest"));
-    return withMend(
+    return withFix(
       RAISE_COUNT,
       await usedBeyond(scope, Math.max(next_index, parts.settings.startIndex ?? 0)),
     );
@@ -105,10 +105,10 @@ async function flushesBeyondCount({ settings }: RecoveryParts, scope: Scope): Pr
   const first = Math.max((await readInstallation(scope.db)).next_index, settings.startIndex ?? 0);
   const { differences, doubt } = await patiently(() => flushedBeyond(scope, first));
   const doubts = doubt ? [{ row: "flushes", message: doubt }] : [];
-  return [...withMend(RAISE_COUNT, differences), ...withMend(USE_ARCHIVE_NODE, doubts)];
+  return [...withFix(RAISE_COUNT, differences), ...withFix(USE_ARCHIVE_NODE, doubts)];
 }
 
-/** Holds nonces and the gas tank's flushes against what the scan found. */
+/** Compares nonces and the gas tank's flushes with what the scan found. */
 export async function gapsAfterScan(parts: RecoveryParts, replay: Replay): Promise<Gap[]> {
   const { db, onProgress } = parts;
   async function freshScope(): Promise<Scope> {
@@ -120,7 +120,7 @@ export async function gapsAfterScan(parts: RecoveryParts, replay: Replay): Promi
   let unseen: Gap[] = [];
   for await (const rows of allPages((page) => readAddresses(db, page))) {
     const scope = await freshScope();
-    unseen = withMend(LOWER_FROM_BLOCK, [...unseen, ...(await patiently(() => checkNonces(scope, rows)))]);
+    unseen = withFix(LOWER_FROM_BLOCK, [...unseen, ...(await patiently(() => checkNonces(scope, rows)))]);
     onProgress("Nonces", rows.at(-1)?.seq ?? 0, total);
   }
   const ofTank = await gapsOfGasTank(await freshScope());

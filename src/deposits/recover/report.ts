@@ -114,6 +114,6 @@ export function recoveryLines(report: RecoveryReport): string[] {
     ...report.notes.map((note) => `Note: ${note}`),
     ok
       ? `Recovered up to block ${scanned}: ${addresses} addresses, ${deposits} deposits, ${sweeps} sweeps, ${events} new events. The next index is ${nextIndex}.`
-      : "NOT FINISHED: the database stays on hold. Run this again with the mends above, or with --accept-gaps.",
+      : "NOT FINISHED: the database stays on hold. Run this again with the fixes above, or with --accept-gaps.",
   ];
 }

@@ -46,7 +46,7 @@ export async function refuseUnknown(db: Db, used: readonly Derived[]): Promise<v
 }
 
 /** The tank, if it has sent transactions that the database does not know. They outlive any change of pool. */
-async function tankAhead(
+async function findUnknownTankUse(
   { db, node, kept, settings, keyring }: CheckParts,
   recorded: InstallationRow | undefined,
   head: BlockId,
@@ -76,7 +76,7 @@ export async function checkNextAddresses(parts: CheckParts, head: BlockId): Prom
   const candidates = nextAddresses({ keyring, pools, kinds }, signer, Math.max(nextIndex, startIndex));
   await refuseUnknown(db, await usedAddresses({ node, kept, assets }, candidates, head));
 
-  const tank = await tankAhead(parts, recorded, head);
+  const tank = await findUnknownTankUse(parts, recorded, head);
   // The tank sends only for addresses that were paid, so at least one index is taken.
   if (tank?.isNew && startIndex === 0)
     throw new AddressesUsed("its gas tank has sent transactions, and this database knows none of them");

@@ -67,7 +67,11 @@ function movedBy(arrival: Arrival, unmoved: readonly Claimable[], { left, isKey 
 }
 
 /** Whether the arrival is known to have moved all of a sweep's deposits, without a look at each. */
-async function tookAll(db: Db, sweep: SweepRow, { blockNumber, isKey, left }: Terms): Promise<boolean> {
+async function sweptAllDeposits(
+  db: Db,
+  sweep: SweepRow,
+  { blockNumber, isKey, left }: Terms,
+): Promise<boolean> {
   if (isKey && left > 0n) return false;
   return !(await sweepHasDepositsFrom(db, sweep.id, blockNumber)) && (await sweepHasDeposits(db, sweep.id));
 }
@@ -78,7 +82,7 @@ export async function claim(db: Db, arrival: Arrival, terms: Terms): Promise<voi
   await finishMoves(db, arrival.address);
   const others = await unminedSweeps(db, arrival);
   const emptied = new Set<SweepRow>();
-  for (const other of others) if (await tookAll(db, other, terms)) emptied.add(other);
+  for (const other of others) if (await sweptAllDeposits(db, other, terms)) emptied.add(other);
   const inDoubt = others.filter((other) => !emptied.has(other));
   const moved = movedBy(arrival, await candidates(db, arrival, blockNumber, inDoubt), terms);
 

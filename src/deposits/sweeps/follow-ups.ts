@@ -77,7 +77,7 @@ async function doPage(db: Db, work: FollowUp, size: number): Promise<FollowUp | 
   return rows.length > size ? { ...work, after_id: page.at(-1)?.id ?? work.after_id } : undefined;
 }
 
-async function putLast(db: Db, work: FollowUp): Promise<void> {
+async function moveToBackOfQueue(db: Db, work: FollowUp): Promise<void> {
   await db
     .insertInto("follow_ups")
     .values({ ...work, seq: await nextSeq(db, "follow_ups") })
@@ -103,7 +103,7 @@ export async function followUp(
     .where("sweep_id", "=", id)
     .where("action", "in", ["revise", action])
     .execute();
-  await putLast(db, rest);
+  await moveToBackOfQueue(db, rest);
 }
 
 /** Together where that fits, since a block may confirm a thousand sweeps. */
@@ -133,7 +133,7 @@ export async function continueFollowUps(db: Db): Promise<void> {
     .execute()) {
     if (allowanceOf(db) === 0) return;
     const rest = await doPage(db, work, allowanceOf(db));
-    if (rest) await putLast(db, rest);
+    if (rest) await moveToBackOfQueue(db, rest);
     await db.deleteFrom("follow_ups").where("seq", "=", seq).execute();
   }
 }

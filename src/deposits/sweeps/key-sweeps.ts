@@ -13,7 +13,7 @@ import type { Change } from "../../core/store/store.js";
 import { hasOutflow } from "../ledger/journal.js";
 import { tankReason } from "./gas-tank.js";
 import type { Job } from "./jobs.js";
-import { feeBudget, tooDear } from "./policy.js";
+import { feeBudget, feeObstacle } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import { launch, type Round, wait } from "./round.js";
 
@@ -48,13 +48,13 @@ async function draftCoin(
   const { pool } = round;
   // Dust may wait for ever, and should not cost a call for every block of that.
   const least = { gas: PLAIN_TRANSFER_GAS, extraFeeWei: 0n };
-  const hopeless = tooDear(job, gross, least, await round.market(), round.limits);
+  const hopeless = feeObstacle(job, gross, least, await round.market(), round.limits);
   if (hopeless && hopeless === job.reason && !job.forced) return hopeless;
   const estimate = await round.estimate({ from: job.address, to: pool, value: gross });
   if (!estimate) return "pool_rejects";
   const { usage, market, limits, mayUndercut, demanded, needless } = await quote(round, estimate, repricing);
   if (needless) return "queued";
-  const dear = tooDear(job, gross, usage, market, limits);
+  const dear = feeObstacle(job, gross, usage, market, limits);
   if (dear) return dear;
   const { nonce, replaces } = await chooseNonce(round, job, repricing);
   const ceiling = ceilingFor(feeBudget(job, gross, limits), usage, limits);

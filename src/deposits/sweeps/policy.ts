@@ -15,7 +15,7 @@ export interface Limits extends FeeLimits, Pick<DepositSettings, "autoSweep" | "
 const MAX_TANK_PAID_FAILURES = 5;
 
 /** Why a sweep must wait whatever gas costs. `minimum` is undefined for a token that is not listed. */
-export function heldBack(
+export function reasonToWait(
   sweep: Pick<SweepRow, "forced" | "failures">,
   { amount, minimum, tankPays }: { amount: bigint; minimum: bigint | undefined; tankPays: boolean },
   limits: Limits,
@@ -40,7 +40,7 @@ export function feeBudget(
 }
 
 /** Why moving `amount` of coin is too dear at the going price, if it is. */
-export function tooDear(
+export function feeObstacle(
   sweep: Pick<SweepRow, "forced" | "burned">,
   amount: bigint,
   usage: Usage,

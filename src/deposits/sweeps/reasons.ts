@@ -1,4 +1,4 @@
-/** Why a sweep waits, and what mends it. The names are part of the API. */
+/** Why a sweep waits, and what fixes it. The names are part of the API. */
 export const WAITING_REASONS = {
   queued: "It is next in line. If it stays so, check that a worker with the master key is running and ready.",
   auto_sweep_off: "AUTO_SWEEP is false. Ask for the sweep.",
@@ -14,7 +14,7 @@ export const WAITING_REASONS = {
     "The amount is below the token's minimum in TOKENS. It goes with the next deposit, or when asked for.",
   token_not_listed: "The token is no longer in TOKENS. List it again.",
   token_rejects: "The token refuses the transfer: it may be paused, or the address frozen. Ask its issuer.",
-  pool_rejects: "The pool refuses the payment. Mend the pool, or change it with set-pool.",
+  pool_rejects: "The pool refuses the payment. Fix the pool, or change it with set-pool.",
   awaiting_gas: "Gas is on its way from the gas tank.",
   gas_missing:
     "Gas from the tank left the address by a transaction that was not ours: its key may be stolen. Find the cause, then ask for the sweep.",

@@ -104,7 +104,7 @@ export function launch(
 }
 
 /** A task that decides about waiting sweeps. Those that a fault leaves undecided get it as their reason. */
-export function deciding(round: Round, jobs: readonly Job[], run: Task["run"]): Task {
+export function decisionTask(round: Round, jobs: readonly Job[], run: Task["run"]): Task {
   return {
     run,
     onFault(fault, changes) {

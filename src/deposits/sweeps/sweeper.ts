@@ -22,10 +22,10 @@ import { endEmptySweep } from "./empty.js";
 import { readFunds } from "./funds.js";
 import { reportFunding } from "./gas-tank.js";
 import { dueJobs, type Job, pendingJobs } from "./jobs.js";
-import { heldBack } from "./policy.js";
+import { reasonToWait } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import { decideOverdue } from "./reprice.js";
-import { deciding, OWNER, type Round, stallFor, wait } from "./round.js";
+import { decisionTask, OWNER, type Round, stallFor, wait } from "./round.js";
 import { setSweeps, unminedSweeps } from "./rows.js";
 import { behindTank, showStalls } from "./stalls.js";
 
@@ -123,14 +123,14 @@ export class Sweeper {
         minimum: round.minimums.get(job.asset),
         tankPays: job.pool !== null || job.asset !== NATIVE,
       };
-      const reason = busy ? "address_busy" : heldBack(job, terms, round.limits);
+      const reason = busy ? "address_busy" : reasonToWait(job, terms, round.limits);
       if (!busy && amount <= 0n) changes.push(await endEmptySweep(round, job));
       else if (reason) changes.push(wait(round, job, reason));
       else ready.push(job);
     }
 
     const tasks = [...groupBy(ready, (job) => job.kind + (job.pool ?? job.address)).values()].map((group) =>
-      deciding(round, group, (out) =>
+      decisionTask(round, group, (out) =>
         kindNamed(this.parts.kinds, group[0].kind).startSweeps(round, group, out),
       ),
     );

@@ -103,7 +103,7 @@ export async function openSweeps(db: Db, address: Address | undefined, limit: nu
   return toViews(db, await query.orderBy(sql`sweeps.seq + 0`).limit(limit).execute());
 }
 
-async function triedAs(db: Db, hash: Hex): Promise<Expression<SqlBool>> {
+async function hasAttemptWith(db: Db, hash: Hex): Promise<Expression<SqlBool>> {
   const transactionIds = await transactionsWithHash(db, hash);
   const eb = expressionBuilder<Schema, "sweeps">();
   return eb("sweeps.hash", "=", hash).or("sweeps.transaction_id", "in", transactionIds);
@@ -133,7 +133,7 @@ async function countFitting(db: Db, ids: readonly string[]): Promise<number> {
 }
 
 export async function listSweeps(db: Db, filter: SweepFilter, page: PageRequest): Promise<Page<SweepView>> {
-  const byHash = filter.hash && (await triedAs(db, filter.hash));
+  const byHash = filter.hash && (await hasAttemptWith(db, filter.hash));
   const query = whereEach(selectSweeps(db), [byHash, ...byHolding("sweeps", filter)]);
   const { items, next } = await readPage(query, "sweeps.seq", page);
   const fitting = items.slice(

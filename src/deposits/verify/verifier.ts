@@ -98,7 +98,7 @@ export class Verifier {
     const keyAddress = this.keyring.addressAt(index);
     const expected: Address[] = [];
     for (const [series, verified] of this.#verified) {
-      if (!couldBe(claim, series)) continue;
+      if (!fitsSeries(claim, series)) continue;
       const address =
         series === "key" || !this.keyless ? keyAddress : this.keyless.kind.addressOf(series, keyAddress);
       if (address === claim.address) {
@@ -125,7 +125,7 @@ export class Verifier {
   }
 }
 
-function couldBe({ kind, pool }: Claim, series: Series): boolean {
+function fitsSeries({ kind, pool }: Claim, series: Series): boolean {
   return series === "key" ? (kind ?? "key") === "key" : kind !== "key" && (pool ?? series) === series;
 }
 

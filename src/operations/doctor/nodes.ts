@@ -36,8 +36,8 @@ function checkHead({ name, chainId, head }: Reached, highest: number, settings: 
   }
   const detail = `chain ${chainId}, block ${head.number}, ${Math.max(0, ageSeconds)} s old`;
   if (ageSeconds >= settings.maxHeadAgeSeconds) {
-    const mend = `Check ${clock}. If that is right, the node is frozen or still syncing: restart it, or put another in RPC_URL. On a chain that makes blocks rarely, raise MAX_HEAD_AGE_SECONDS.`;
-    return fail(name, detail, mend);
+    const fix = `Check ${clock}. If that is right, the node is frozen or still syncing: restart it, or put another in RPC_URL. On a chain that makes blocks rarely, raise MAX_HEAD_AGE_SECONDS.`;
+    return fail(name, detail, fix);
   }
   const lag = highest - head.number;
   return lag > TOLERATED_LAG_BLOCKS

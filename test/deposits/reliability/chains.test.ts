@@ -7,7 +7,7 @@ import { W } from "../../support/http-client.js";
 import { parseSent } from "./geth-pool.js";
 import { ETHER, GWEI, type Scene, startScene } from "./scene.js";
 
-/** Settles where unspent gas money stays behind, and holds the books against what is left. */
+/** Settles where unspent gas money stays behind, and compares the books with what is left. */
 async function settleWithDust(scene: Scene, address: string, chargedBesideGas = 0n) {
   const { chain, service } = scene;
   await scene.settle({ missing: async () => (await chain.balance(address)) + chargedBesideGas });

@@ -28,7 +28,7 @@ export async function minedTransactions(chain: TestChain) {
 }
 
 /**
- * Holds the service's books against the chain, for every address and asset:
+ * Compares the service's books with the chain, for every address and asset:
  * deposits + top-ups = swept + fees + balance. Top-ups, gas and balances are taken from the chain.
  * Call it when nothing is unconfirmed. `tokenFee` says what a token keeps of a sweep.
  */
