@@ -54,8 +54,7 @@ export function correctHolding(
   );
 
   // Tokens that were here may have grown. So only a balance that fits exactly proves a call that no log shows.
-  if (seen[0].asset !== NATIVE && change.from > 0n && shortfall() !== 0n)
-    for (const entry of entries) if (isUnverified(entry) && entry.presumed) entry.amount = 0n;
+  const mayBeGrowth = seen[0].asset !== NATIVE && change.from > 0n && shortfall() !== 0n;
 
   for (const presumed of [true, false]) {
     const credits = entries.filter((entry) => isUnverified(entry) && (entry.presumed ?? false) === presumed);
@@ -84,6 +83,8 @@ export function correctHolding(
       rest -= entry.amount - amount;
     }
   }
+  // Last, or what such a call brought would be taken out of what left, and no balance check would find it.
+  if (mayBeGrowth) for (const entry of entries) if (isUnverified(entry) && entry.presumed) entry.amount = 0n;
   return new Map(entries.map(({ id, amount, guessed = false }) => [id, { amount, guessed }]));
 }
 

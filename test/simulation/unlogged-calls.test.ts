@@ -1,0 +1,42 @@
+import { expect, test } from "vitest";
+import type { Address } from "../../src/core/primitives.js";
+import { FEE_TOKEN, PAYOUT_CONTRACT, TANK, TOKEN_MINIMUM } from "./cast.js";
+import { credited, lastSignedBy, mine, play } from "./scripts.js";
+import type { Run } from "./simulation.js";
+
+// Where a call has no logs, balances stand in. They also move for other reasons.
+
+const AMOUNT = 100n * TOKEN_MINIMUM;
+
+async function settle(run: Run) {
+  for (let count = 0; count < 4; count++) {
+    await run.service.step();
+    mine(run);
+  }
+  await run.service.step();
+}
+
+const flip = ({ traffic }: Run, name: "factory_deployed" | "token_hides", on = true) =>
+  traffic.send(PAYOUT_CONTRACT, { kind: "switch", name, on });
+
+/** Pays `AMOUNT`, and returns our flush of it. The scan will get none of its logs. */
+async function unloggedFlush(run: Run, address: Address, token: Address) {
+  mine(run, flip(run, "factory_deployed"), run.traffic.pay(address, AMOUNT, token));
+  await run.service.step();
+  const flush = lastSignedBy(run, TANK);
+  run.world.withholdLogs(flush, 2);
+  return flush;
+}
+
+test("a transfer that loses a fee is not taken out of the flush before it", () =>
+  play(
+    { forwarderShare: 1, tokens: [FEE_TOKEN], tokenLogsItsFee: true, lateLogs: 1 },
+    async (run, address) => {
+      const flush = await unloggedFlush(run, address, FEE_TOKEN);
+      const payment = run.traffic.transfer(FEE_TOKEN, address, AMOUNT / 2n);
+      run.world.withholdLogs(payment, 2);
+      mine(run, flush, payment);
+      await settle(run);
+      expect(credited(run, address)).toBe(((AMOUNT + AMOUNT / 2n) * 99n) / 100n);
+    },
+  ));
