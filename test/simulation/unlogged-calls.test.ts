@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import type { Address } from "../../src/core/primitives.js";
-import { FEE_TOKEN, PAYOUT_CONTRACT, TANK, TOKEN_MINIMUM } from "./cast.js";
+import { FEE_TOKEN, PAYOUT_CONTRACT, PLAIN_TOKEN, POOL, TANK, THIEF, TOKEN_MINIMUM } from "./cast.js";
 import { credited, lastSignedBy, mine, play } from "./scripts.js";
 import type { Run } from "./simulation.js";
 
@@ -38,5 +38,28 @@ test("a transfer that loses a fee is not taken out of the flush before it", () =
       mine(run, flush, payment);
       await settle(run);
       expect(credited(run, address)).toBe(((AMOUNT + AMOUNT / 2n) * 99n) / 100n);
+    },
+  ));
+
+test("what the pool spends is not taken for a fee on the payment that a flush took along", () =>
+  play({ forwarderShare: 1, lateLogs: 1 }, async (run, address) => {
+    const { traffic } = run;
+    const flush = await unloggedFlush(run, address, PLAIN_TOKEN);
+    const payments = [{ to: THIEF, amount: AMOUNT / 10n }];
+    const spending = traffic.send(PLAIN_TOKEN, { kind: "tokens", owner: POOL, payments });
+    mine(run, traffic.pay(address, AMOUNT, PLAIN_TOKEN), flush, spending);
+    await settle(run);
+    expect(credited(run, address)).toBe(2n * AMOUNT);
+  }));
+
+test("what others pay the pool does not hide the fee on a payment that a flush took along", () =>
+  play(
+    { forwarderShare: 1, tokens: [FEE_TOKEN], tokenLogsItsFee: false, lateLogs: 1 },
+    async (run, address) => {
+      const { traffic } = run;
+      const flush = await unloggedFlush(run, address, FEE_TOKEN);
+      mine(run, traffic.pay(address, AMOUNT, FEE_TOKEN), flush, traffic.pay(POOL, AMOUNT / 10n, FEE_TOKEN));
+      await settle(run);
+      expect(credited(run, address)).toBeLessThanOrEqual((2n * AMOUNT * 99n) / 100n);
     },
   ));

@@ -3,6 +3,7 @@ import type { Header } from "../../core/chain/blocks.js";
 import { undefinedIfWithheld } from "../../core/chain/errors.js";
 import type { Node } from "../../core/chain/node.js";
 import type { At } from "../../core/chain/pinning.js";
+import type { Transfer } from "../../core/chain/transfers.js";
 import { groupBy } from "../../core/collections.js";
 import { type Address, type Asset, NATIVE, sum } from "../../core/primitives.js";
 import { type Correction, correctHolding, isGuess } from "./corrections.js";
@@ -25,6 +26,23 @@ function sweptOf(asset: Asset, entries: readonly Entry[]): bigint {
   return totalOf(entries.filter((entry) => entry.kind === "swept" && entry.asset === asset));
 }
 
+/** What logs show the pools to have received and spent of a token, in transactions that are no sweeps. */
+function otherTraffic(
+  token: Asset,
+  transfers: readonly Transfer[],
+  entries: readonly Entry[],
+  { pools }: Wallet,
+): { received: bigint; spent: bigint } {
+  const sweeps = new Set(entries.filter(({ kind }) => kind === "swept").map(({ hash }) => hash));
+  const logged = transfers.filter(
+    ({ asset, hash, presumed }) => asset === token && !presumed && !sweeps.has(hash),
+  );
+  return {
+    received: totalOf(logged.filter(({ to }) => to && pools.has(to))),
+    spent: totalOf(logged.filter(({ from }) => from && pools.has(from))),
+  };
+}
+
 function sheetOf(
   node: Node,
   entries: readonly Entry[],
@@ -44,6 +62,7 @@ export async function measure(
   node: Node,
   header: Header,
   seen: Movements,
+  transfers: readonly Transfer[],
   wallet: Wallet,
 ): Promise<Measured> {
   const all = [...seen.credits, ...seen.entries];
@@ -87,12 +106,17 @@ export async function measure(
     );
   const hopeful = correct((_asset, credit) => credit);
   const claimed = seen.entries.map((entry) => ({ ...entry, ...hopeful.get(entry.id) }));
-  const lacks = new Map(assets.map((asset) => [asset, -poolGain(asset, claimed)]));
+  /** What should have reached the pool, and how much of that did not. */
+  function arrivalOf(asset: Asset): { due: bigint; lack: bigint } {
+    const { received, spent } = otherTraffic(asset, asset === NATIVE ? [] : transfers, seen.entries, wallet);
+    return { due: sweptOf(asset, claimed) + received, lack: received - spent - poolGain(asset, claimed) };
+  }
+  const arrivals = new Map(assets.map((asset) => [asset, arrivalOf(asset)]));
   const real = correct((asset, credit) => {
-    const [lack, swept] = [lacks.get(asset) ?? 0n, sweptOf(asset, claimed)];
+    const { due = 0n, lack = 0n } = arrivals.get(asset) ?? {};
     if (lack <= 0n) return credit;
     // Coin has to arrive in full. A token that keeps a fee on the way out has kept one on the way in.
-    return asset === NATIVE || lack >= swept ? 0n : (credit * (swept - lack)) / swept;
+    return asset === NATIVE || lack >= due ? 0n : (credit * (due - lack)) / due;
   });
   const unmeasured = inQuestion.filter(({ id }) => !real.has(id));
   const unfounded = await unfoundedAmong(node, unmeasured);

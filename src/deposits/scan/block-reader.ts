@@ -105,7 +105,7 @@ export class BlockReader {
       facts = await this.#gather(watched, block, trace.transfers, fetched.receipts);
     }
     const movements = movementsIn({ ...facts, receipts: fetched.receipts }, watched);
-    const measured = await measure(node, block.header, movements, watched);
+    const measured = await measure(node, block.header, movements, facts.transfers, watched);
     const standing = new Set(measured.credits.map(({ id }) => id));
     const dropped = movements.credits.find(({ id, presumed }) => !presumed && !standing.has(id));
     if (dropped) {
