@@ -1,6 +1,7 @@
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import type { Address } from "../../src/core/primitives.js";
 import { FEE_TOKEN, PAYOUT_CONTRACT, PLAIN_TOKEN, POOL, TANK, THIEF, TOKEN_MINIMUM } from "./cast.js";
+import type { Scenario } from "./scenario.js";
 import { credited, lastSignedBy, mine, play } from "./scripts.js";
 import type { Run } from "./simulation.js";
 
@@ -63,3 +64,38 @@ test("what others pay the pool does not hide the fee on a payment that a flush t
       expect(credited(run, address)).toBeLessThanOrEqual((2n * AMOUNT * 99n) / 100n);
     },
   ));
+
+describe("a transfer reverts without a status, in the block where a token shows its balances again", () => {
+  const scenario: Partial<Scenario> = { tokenTrick: "hides", receipts: "before Byzantium", autoSweep: false };
+
+  async function hide(run: Run, address: Address) {
+    mine(run, run.traffic.pay(address, AMOUNT, PLAIN_TOKEN));
+    await settle(run);
+    mine(run, flip(run, "token_hides"));
+  }
+
+  async function show(run: Run, address: Address) {
+    const reverted = run.traffic.transfer(PLAIN_TOKEN, address, AMOUNT, { kind: "revert" });
+    mine(run, reverted, flip(run, "token_hides", false));
+    await settle(run);
+    return reverted;
+  }
+
+  test("before a check has missed them", () =>
+    play(scenario, async (run, address) => {
+      await hide(run, address);
+      await show(run, address);
+      expect(credited(run, address)).toBe(AMOUNT);
+    }));
+
+  test("and is rescanned once the lack has been undone", () =>
+    play(scenario, async (run, address) => {
+      await hide(run, address);
+      await settle(run);
+      const { hash } = await show(run, address);
+      expect(credited(run, address)).toBe(AMOUNT);
+      await run.service.request({ kind: "rescan", hash });
+      await settle(run);
+      expect(credited(run, address)).toBe(AMOUNT);
+    }));
+});

@@ -37,6 +37,8 @@ export interface Credit extends Entry {
   readonly sender: Address | null;
   /** False until the amount has been compared with the address's balance, where that is needed. */
   readonly verified: boolean;
+  /** The holding's balance before and after the block, where the node gave both. */
+  readonly balance?: { readonly from: bigint; readonly to: bigint } | undefined;
 }
 
 /** A mined transaction from one of our keys, whoever signed it. */

@@ -128,6 +128,7 @@ export async function measure(
   const credits = standing(seen.credits).map((each) => ({
     ...each,
     verified: each.verified || real.has(each.id),
+    balance: changeOf(each.address, each.asset),
   }));
   const corrected = standing(seen.entries);
   // Guesses are proved together, by a pool that gained all that they claim.

@@ -15,6 +15,7 @@ import {
   holdingKey,
   overdraftsBy,
   post,
+  readBalancesAt,
 } from "../ledger/journal.js";
 import type { Credit, Movements, Wallet } from "../ledger/movements.js";
 import { correctFee, reopenSweeps, wakeSweeps } from "../sweeps/lifecycle.js";
@@ -38,7 +39,7 @@ export class Bookkeeper {
     const booked = await findEntries(this.db, [...reading.credits, ...reading.entries]);
     const isNew = ({ id }: { id: string }): boolean => !booked.has(id);
     const movements = {
-      credits: await this.#withoutReturns(reading.credits.filter(isNew)),
+      credits: await this.#withoutReturns(header, reading.credits.filter(isNew)),
       entries: reading.entries.filter(isNew),
       sent,
     };
@@ -49,7 +50,7 @@ export class Bookkeeper {
 
   /** Books what the books lack of a block that was scanned before. Returns how many entries that was. */
   async amend(reading: Reread): Promise<number> {
-    const credits = await this.#withoutReturns(reading.credits);
+    const credits = await this.#withoutReturns(reading.header, reading.credits);
     const missed = { ...(await makeRoomForMissed(this.db, { ...reading, credits })), sent: reading.sent };
     await this.#post(reading.header, missed);
     await this.#settle(reading.header, missed);
@@ -115,11 +116,19 @@ export class Bookkeeper {
   }
 
   /** Only a balance vouches for a call that has no log, and a balance that was hidden also grows when it shows again. */
-  async #withoutReturns(credits: readonly Credit[]): Promise<Credit[]> {
+  async #withoutReturns(block: BlockId, credits: readonly Credit[]): Promise<Credit[]> {
     const kept: Credit[] = [];
     for (const credit of credits)
-      if (!credit.presumed || (await lacksOf(this.db, credit)).length === 0) kept.push(credit);
+      if (!credit.presumed || !(await this.#mayHaveBeenHidden(block, credit))) kept.push(credit);
     return kept;
+  }
+
+  async #mayHaveBeenHidden(block: BlockId, credit: Credit): Promise<boolean> {
+    if ((await lacksOf(this.db, credit)).length > 0) return true;
+    if (credit.balance?.from !== 0n) return false;
+    // No check may have booked the lack yet, or one may have undone it since.
+    const booked = await readBalancesAt(this.db, [credit.address], block.number - 1);
+    return booked(credit).amount > 0n;
   }
 
   async #post(block: BlockId, { credits, entries }: Omit<Movements, "sent">): Promise<void> {
