@@ -1,6 +1,16 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import type { Address } from "../../src/core/primitives.js";
-import { FEE_TOKEN, PAYOUT_CONTRACT, PLAIN_TOKEN, POOL, TANK, THIEF, TOKEN_MINIMUM } from "./cast.js";
+import {
+  FEE_TOKEN,
+  PAYOUT_CONTRACT,
+  PLAIN_TOKEN,
+  POOL,
+  TANK,
+  THIEF,
+  TOKEN_MINIMUM,
+  TWIN_TOKEN,
+} from "./cast.js";
+import { Rpc, refuse } from "./rpc.js";
 import type { Scenario } from "./scenario.js";
 import { credited, lastSignedBy, mine, play } from "./scripts.js";
 import type { Run } from "./simulation.js";
@@ -99,3 +109,16 @@ describe("a transfer reverts without a status, in the block where a token shows 
       expect(credited(run, address)).toBe(AMOUNT);
     }));
 });
+
+test("without state overrides, a reverted call is not credited out of a larger payment by the second address", () =>
+  play({ receipts: "before Byzantium", tokenTrick: "twin", autoSweep: false }, async (run, address) => {
+    const { eth_call } = Rpc.prototype;
+    const refusing = vi.spyOn(Rpc.prototype, "eth_call").mockImplementation(function (this: Rpc, ...params) {
+      return params[2] ? refuse("too many arguments, want at most 2") : eth_call.apply(this, params);
+    });
+    onTestFinished(() => refusing.mockRestore());
+    const reverted = run.traffic.transfer(PLAIN_TOKEN, address, 2n * AMOUNT, { kind: "revert" });
+    mine(run, reverted, run.traffic.pay(address, 3n * AMOUNT, TWIN_TOKEN));
+    await settle(run);
+    expect(credited(run, address)).toBe(3n * AMOUNT);
+  }));

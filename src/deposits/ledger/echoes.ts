@@ -51,7 +51,10 @@ export async function findEchoes(
       for (const other of byAsset.filter((each) => each !== own)) {
         const [standing, ...rest] = other.filter((credit) => !echoes.has(credit));
         if (!standing) continue;
-        const mayBeOne = other.some(({ amount }) => lookAlike(amount, unlogged.amount));
+        // The call may name any amount up to the other's, so the balances are compared too.
+        const mayBeOne =
+          other.some(({ amount }) => lookAlike(amount, unlogged.amount)) ||
+          lookAlike(standing.balance?.to ?? 0n, unlogged.balance?.to ?? 0n);
         await markIfEcho([unlogged, ...more], [standing, ...rest], mayBeOne);
       }
     }
