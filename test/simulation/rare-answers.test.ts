@@ -186,6 +186,8 @@ test("a surplus that was stolen draws no endless top-ups, and holds back no late
     // Nothing proves this sweep, so the unseen coin that follows may be its money.
     await stepAfter(lastSignedBy(run, address));
     await stepAfter({ source: "reward", index: 1, to: address, amount: 2n * ETHER });
+    // Such a node has to show it at a second block.
+    await stepAfter();
     expect(watchdog.rows("select reason from surpluses")).toEqual([{ reason: "sweep_in_doubt" }]);
     const theft = { from: address, nonce: 1, value: 2n * ETHER - 21_000n * GWEI, gas: 21_000n };
     await stepAfter(traffic.send(THIEF, { kind: "none" }, theft));

@@ -1,6 +1,7 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { ETHER, GWEI, PLAIN_TOKEN, TANK, TOKEN_MINIMUM, USUAL_TIP } from "./cast.js";
-import { begin, lastSignedBy, mine } from "./scripts.js";
+import { Rpc } from "./rpc.js";
+import { begin, credited, lastSignedBy, mine, play } from "./scripts.js";
 import { simulateScript } from "./simulation.js";
 
 // Each of these came up in one seed of thousands. They are scripts, since any change gives a seed another run.
@@ -106,3 +107,25 @@ test("funds that an earlier transaction claims are not taken for a fee on top of
   });
   expect(violations).toEqual([]);
 });
+
+test.each(["ignores blocks", "ignores hashes"] as const)(
+  "a node that %s, and states balances from a lost fork's block of the same number, invents no deposit",
+  (pinning) =>
+    play({ pinning, traces: "none", tokens: [] }, async (run, address) => {
+      const { world, traffic, service } = run;
+      mine(run, traffic.pay(address, ETHER));
+      const lost = new Rpc(world, world.chain.head);
+      world.chain.rollBack(1);
+      mine(run);
+      const spies = (["eth_call", "eth_getBalance"] as const).map((method) => {
+        const honest = Rpc.prototype[method] as (...params: unknown[]) => never;
+        // As a load balancer would, one of whose nodes takes the calls by hash and has not left that fork.
+        return vi.spyOn(Rpc.prototype, method).mockImplementation(function (this: Rpc, ...params: unknown[]) {
+          const isMisrouted = pinning === "ignores blocks" || typeof params[1] === "object";
+          return honest.apply(isMisrouted ? lost : this, params);
+        });
+      });
+      await service.step().finally(() => spies.map((spy) => spy.mockRestore()));
+      expect(credited(run, address)).toBe(0n);
+    }),
+);

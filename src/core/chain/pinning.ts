@@ -91,3 +91,13 @@ export function checkHonoursBlocks(node: Node): Promise<void> {
     habit.callsByNumber = CALLS_BY_NUMBER;
   });
 }
+
+export async function ignoresBlockNamed(node: Node): Promise<boolean> {
+  try {
+    await checkHonoursBlocks(node);
+    return false;
+  } catch (error) {
+    if (error instanceof WrongBlock) return true;
+    throw error;
+  }
+}

@@ -2,7 +2,7 @@ import { type BalanceSheet, getBalances } from "../../core/chain/balances.js";
 import { type BlockId, getHeader } from "../../core/chain/blocks.js";
 import { BadAnswer, undefinedIfWithheld } from "../../core/chain/errors.js";
 import { NODE_CONCURRENCY } from "../../core/chain/node.js";
-import { checkOnChain } from "../../core/chain/pinning.js";
+import { checkOnChain, ignoresBlockNamed } from "../../core/chain/pinning.js";
 import { lookAlike, shareBalance } from "../../core/chain/shared-balances.js";
 import { getBalance } from "../../core/chain/state.js";
 import { chunks, groupBy, mapLimited } from "../../core/collections.js";
@@ -86,6 +86,11 @@ class Reconciliation {
     if (findings.length === 0) return;
     this.#isRecovering = (await readInstallation(db)).hold === "recovering";
 
+    // First, since it also teaches the next calls to do without hashes that the node ignores.
+    const ignoresBlocks =
+      this.onChain.isPinned &&
+      findings.some(({ unexplained }) => unexplained > 0n) &&
+      (await ignoresBlockNamed(node));
     // No block backs what is booked here, so one wrong answer must not be enough.
     const disputed = new Set<string>();
     await mapLimited(findings, NODE_CONCURRENCY, async ({ holding, balance, difference }) => {
@@ -99,7 +104,8 @@ class Reconciliation {
     await checkOnChain(node, this.block);
     const isAgreed = ({ holding }: Finding): boolean => !disputed.has(holdingKey(holding));
     findings = findings.filter(isAgreed);
-    if (!this.onChain.isPinned && !this.#isRecovering) findings = await this.#lasting(findings);
+    if ((!this.onChain.isPinned || ignoresBlocks) && !this.#isRecovering)
+      findings = await this.#lasting(findings, ignoresBlocks);
 
     if (await this.#readOriginsAgain(findings)) {
       const agreed = new Set(findings.map(({ holding }) => holdingKey(holding)));
@@ -142,9 +148,10 @@ class Reconciliation {
 
   /**
    * Balances that do not show their block may be of any block up to the node's head. So a difference counts
-   * only once the scan has passed that head, and has found nothing more for the holding.
+   * only once the scan has passed that head, and has found nothing more for the holding. A node that ignores
+   * the block named may also answer from a lost fork's block of that number, so it must say the same at a later block.
    */
-  async #lasting(findings: readonly Finding[]): Promise<Finding[]> {
+  async #lasting(findings: readonly Finding[], needsLaterBlock: boolean): Promise<Finding[]> {
     const { db, node } = this.#parts;
     const { sightings } = this;
     const head = (await getHeader(node, "latest")).number;
@@ -159,7 +166,8 @@ class Reconciliation {
       if (unexplained === 0n) lasting.push(finding);
       else if (await hasEntries(db, holding.address, [holding.asset], [sighting.from + 1, scanned_number]))
         continue;
-      else if (sighting.head <= scanned_number) lasting.push(finding);
+      else if (sighting.head <= scanned_number && (!needsLaterBlock || sighting.from < this.block.number))
+        lasting.push(finding);
       else sightings.set(holdingKey(holding), sighting);
     }
     return lasting;
