@@ -31,20 +31,25 @@ function dustOf(line: Line | undefined) {
   return mostCostOf(transaction) - transaction.value - gasUsed * price;
 }
 
-/** A reorg had a sweep repriced when the next was sized already. So the next took none of its dust along. */
-function earlierDust({ watchdog, lines }: Case) {
-  const repricedLate = `
-    select extra_fee from attempts own join transactions sweep on sweep.seq = own.transaction_id
-    where hash = ? and exists (
-      select 1 from attempts join transactions next on next.seq = attempts.transaction_id
-      where next.sender = sweep.sender and next.nonce > sweep.nonce and attempts.seq < own.seq)`;
+/** The next sweep was sized on a fork that held another attempt of this one. So it took none of this one's dust along. */
+function earlierDust({ world, watchdog, lines }: Case) {
+  const mined = [...world.chain.blocks.values()].flatMap(({ receipts }) =>
+    receipts.map(({ transaction }) => transaction),
+  );
   const earlier = lines
     .filter(({ kind, source }) => kind === "swept" && source === "transaction")
     .slice(0, -1);
   return sum(
     earlier.map((line) => {
-      const [attempt] = watchdog.rows<{ extra_fee: string }>(repricedLate, line.hash);
-      return attempt ? dustOf(line) + BigInt(attempt.extra_fee) : 0n;
+      const own = line.receipt?.transaction;
+      const hadRival = mined.some(
+        ({ from, nonce, hash }) => from === own?.from && nonce === own.nonce && hash !== own.hash,
+      );
+      const [attempt] = watchdog.rows<{ extra_fee: string }>(
+        "select extra_fee from attempts where hash = ?",
+        line.hash,
+      );
+      return hadRival ? dustOf(line) + BigInt(attempt?.extra_fee ?? 0) : 0n;
     }),
   );
 }
