@@ -16,9 +16,11 @@ import { lower } from "../../support/operator.js";
 import { type Env, settingsFor, startService } from "../../support/service.js";
 import { waitFor } from "../../support/wait.js";
 
-const OWNER = "errands";
+export const OWNER = "errands";
 const PATH = "m/44'/60'/9'/0/0";
 export const ONE = 10n ** 18n;
+export const GWEI = 10n ** 9n;
+export const SEND = "eth_sendRawTransaction";
 
 /** The least that a module needs to send calls from an account of its own. */
 function errandsModule(objectTo: Caller["objectTo"]): Feature<{ key: SendingKey | undefined }> {
@@ -54,7 +56,7 @@ export async function startErrands(
     Object.entries(wanted).every(([column, value]) => call[column as keyof CallRow] === value);
 
   return {
-    ...{ chain, proxy, wallet, account, read },
+    ...{ chain, proxy, wallet, account, store, read },
     /** Unless told otherwise, it pays one wei to a new address. */
     submit(reference: string, changes: Partial<CallRequest> = {}) {
       const to: Address = lower(randomAddress());

@@ -1,16 +1,14 @@
 import { toQuantity } from "ethers";
 import { expect, test } from "vitest";
+import type { Hex } from "../../../src/core/primitives.js";
 import { parseSent } from "../../deposits/reliability/geth-pool.js";
 import { randomAddress, type TestChain } from "../../support/chain.js";
 import { brokenConnection, fail, failAfter, on, rpcError } from "../../support/fault-proxy.js";
 import { lower } from "../../support/operator.js";
 import { waitFor } from "../../support/wait.js";
-import { startErrands } from "./errands.js";
+import { GWEI, SEND, startErrands } from "./errands.js";
 
 // The ways in which other relayers have jammed, from their public bug reports.
-
-const SEND = "eth_sendRawTransaction";
-const GWEI = 10n ** 9n;
 
 /** Returns the four bytes 0xdeadbeef, and reverts. */
 const REVERTS = "0x63deadbeef6000526004601cfd";
@@ -175,3 +173,27 @@ test("a request that is handed over again is one call, and other terms under its
   await mine(3);
   expect(await chain.balance(to)).toBe(1n);
 });
+
+test("a call that is mined as bytes that the database lacks has not failed", async () => {
+  const { chain, proxy, wallet, submit, waitUntil, mineUntil } = await startErrands();
+  proxy.use(on(SEND, fail(brokenConnection)));
+  const { recipient: to, data } = await submit("first", { data: "0xabcd" });
+  await waitUntil("first", { status: "PENDING" });
+  // As after a restore from before it was repriced, or when a person speeds it up from a wallet.
+  const { hash } = await wallet.sendTransaction({ to, data, value: 1n, nonce: 0, gasLimit: 77_777 });
+  expect(await mineUntil("first", { hash: hash as Hex })).not.toMatchObject({ outcome: "superseded" });
+  await mineUntil("first", { status: "SUCCESS" });
+  expect(await chain.balance(to)).toBe(1n);
+});
+
+test.each([{ data: "0xabce" }, { value: 2n }])(
+  "a call has failed where its nonce went to its recipient on other terms (%#)",
+  async (changes) => {
+    const { proxy, wallet, submit, waitUntil, mineUntil } = await startErrands();
+    proxy.use(on(SEND, fail(brokenConnection)));
+    const { recipient: to, data } = await submit("first", { data: "0xabcd" });
+    await waitUntil("first", { status: "PENDING" });
+    await wallet.sendTransaction({ to, data, value: 1n, nonce: 0, ...changes });
+    await mineUntil("first", { status: "FAILED", reason: "superseded" });
+  },
+);

@@ -1,5 +1,5 @@
 import { asCount } from "../../chain/answers.js";
-import type { Block } from "../../chain/blocks.js";
+import type { Block, Transaction } from "../../chain/blocks.js";
 import { keepFault } from "../../chain/node.js";
 import { findReceiptIn } from "../../chain/receipts.js";
 import type { Address } from "../../primitives.js";
@@ -21,25 +21,40 @@ const UNMINED = {
   ...{ block_number: null, block_hash: null, hash: null, outcome: null, fee: null, revert_data: null },
 } as const satisfies Partial<CallRow>;
 
+/** `bookBlock` needs the call data of the transactions to these. */
+export async function pendingRecipients(db: Db, owner: string): Promise<Set<Address>> {
+  const pending = callsOf(db, owner).where("status", "=", "PENDING");
+  const rows = await pending.clearSelect().select("recipient").distinct().execute();
+  return new Set(rows.map(({ recipient }) => recipient));
+}
+
+function makesCall({ to, value, input }: Transaction, call: CallRow): boolean {
+  return (
+    to === call.recipient && value.toString() === call.value && String(input).toLowerCase() === call.data
+  );
+}
+
 /** Asks the node nothing, so that no missing answer holds up the block. */
 export function bookBlock(
   caller: Caller,
   { header, transactions }: Block,
   accounts: ReadonlySet<Address>,
 ): Change {
-  const nonces = transactions.flatMap(({ from, nonce, hash }) =>
-    from && accounts.has(from) ? { sender: from, nonce: asCount(nonce), hash } : [],
-  );
+  const nonces = transactions.flatMap((transaction) => {
+    const { from, nonce, hash } = transaction;
+    return from && accounts.has(from) ? { sender: from, nonce: asCount(nonce), hash, transaction } : [];
+  });
   return async (db) => {
     await recordUsedNonces(db, header.number, nonces);
-    for (const { sender, nonce, hash } of nonces) {
+    for (const { sender, nonce, hash, transaction } of nonces) {
       const attempt = await findAttempt(db, hash);
       const bound = callsOf(db, caller.owner).where("sender", "=", sender).where("nonce", "=", nonce);
       for (const call of await bound.execute()) {
         const mined = { ...UNMINED, block_number: header.number, block_hash: header.hash, hash };
         const other: Partial<CallRow> =
           attempt && call.given_up ? { outcome: "replaced" } : { outcome: "superseded", fee: "0" };
-        const isOwn = attempt?.transaction_id === call.transaction_id;
+        // A restored database lacks the later attempts, and a person may have sped it up from a wallet.
+        const isOwn = attempt ? attempt.transaction_id === call.transaction_id : makesCall(transaction, call);
         await changeCall(caller, call, isOwn ? mined : { ...mined, ...other })(db);
       }
     }

@@ -9,7 +9,7 @@ import { Account } from "../account.js";
 import { Sender } from "../sender.js";
 import { describeStall } from "../stalls.js";
 import { openTransactions } from "../transactions.js";
-import { bookBlock, confirmCalls, readReceipts, rewindCalls } from "./outcomes.js";
+import { bookBlock, confirmCalls, pendingRecipients, readReceipts, rewindCalls } from "./outcomes.js";
 import { decideOverdue } from "./overdue.js";
 import { type CallRound, changeCall, type QueueParts } from "./parts.js";
 import { callsOf } from "./rows.js";
@@ -29,7 +29,8 @@ export class CallQueue implements Work {
     this.subscriber = {
       watch: async () => {
         const accounts = await this.#knownAccounts();
-        return { read: async ({ block }) => bookBlock(caller, block, accounts) };
+        const contracts = await pendingRecipients(parts.db, caller.owner);
+        return { contracts, read: async ({ block }) => bookBlock(caller, block, accounts) };
       },
       rewind: (db, ancestorNumber) => rewindCalls(db, caller, ancestorNumber),
     };
