@@ -1,6 +1,8 @@
 import type { Logger } from "pino";
+import { asCount } from "../chain/answers.js";
 import type { Header } from "../chain/blocks.js";
 import { broadcast, broadcastToSpares, type Delivery } from "../chain/broadcast.js";
+import { BadAnswer } from "../chain/errors.js";
 import { GasMeter, readMarket } from "../chain/gas.js";
 import { NODE_CONCURRENCY, type Node } from "../chain/node.js";
 import type { Market } from "../chain/prices.js";
@@ -50,6 +52,7 @@ export class Sender {
   readonly #unanswered = new Map<number, string>();
   /** By transaction: why it could not be repriced at the last block. */
   readonly #obstacles = new Map<number, Stall>();
+  #chainId: number | undefined;
   #offering: Promise<unknown> | undefined;
   #sentAt: { head: Hex; attempts: Set<number> } | undefined;
   #repricedAt: Hex | undefined;
@@ -65,11 +68,12 @@ export class Sender {
     const { db, node, log, settings } = this.parts;
     const terms = this.#terms;
     const feeCapWei = min(NODE_FEE_CAP_WEI, terms.get("feeCapWei", head.number) ?? NODE_FEE_CAP_WEI);
+    this.#chainId ??= await this.#readChainId();
     let market: Promise<Market> | undefined;
     return {
       ...{ db, node, log, head, terms },
       limits: { maxFeeWei: settings.maxFeeWei, feeCapWei },
-      chainId: (await readInstallation(db)).chain_id,
+      chainId: this.#chainId,
       open: await openTransactions(db, this.owner),
       estimate: async (request, spareGas) => {
         const usage = await this.#meter.estimate(request, head, spareGas);
@@ -81,6 +85,15 @@ export class Sender {
         return market;
       },
     };
+  }
+
+  /** The node must agree, or whoever can write to the database could have transactions signed for another chain. */
+  async #readChainId(): Promise<number> {
+    const { chain_id } = await readInstallation(this.parts.db);
+    const answer = await this.parts.node.ask({ method: "eth_chainId", params: [], read: asCount });
+    if (answer !== chain_id)
+      throw new BadAnswer(`the node is on chain ${answer}, but the database records chain ${chain_id}`);
+    return chain_id;
   }
 
   /** Once per block, has a decision made about each transaction that has waited for `BUMP_AFTER_BLOCKS`. */
