@@ -1,7 +1,11 @@
 import { expect, test } from "vitest";
 import { revertDataIn } from "../../../src/core/chain/errors.js";
 import { type CallRequest, submitCall } from "../../../src/core/sender/calls/rows.js";
+import { randomAddress } from "../../support/chain.js";
 import { temporaryStore } from "../../support/database.js";
+import { on, rpcError } from "../../support/fault-proxy.js";
+import { lower } from "../../support/operator.js";
+import { waitFor } from "../../support/wait.js";
 import { ONE, startErrands } from "./errands.js";
 
 test("a call is not signed while its feature objects, and one that is cancelled then never is", async () => {
@@ -17,6 +21,40 @@ test("a call is not signed while its feature objects, and one that is cancelled 
   forbidden.clear();
   await mineUntil("allowed later", { status: "SUCCESS" });
   expect(await nonce()).toBe(1);
+});
+
+test("a call whose check throws waits, and holds up no other", async () => {
+  let isBroken = true;
+  const { submit, mine, read, mineUntil } = await startErrands({}, async (_db, { reference }) => {
+    if (isBroken && reference === "first") throw new Error("a bug in the feature");
+    return undefined;
+  });
+  for (const reference of ["first", "second"]) await submit(reference);
+  await mine(8);
+  expect([await read("first"), await read("second")]).toMatchObject([
+    { status: "WAITING", reason: "internal_error" },
+    { status: "SUCCESS" },
+  ]);
+  isBroken = false;
+  await mineUntil("first", { status: "SUCCESS" });
+});
+
+test("calls that the node cannot estimate hold up no other, although each step has a new block", async () => {
+  const { chain, proxy, submit, read } = await startErrands();
+  const to = lower(randomAddress());
+  let estimates = 0;
+  proxy.use(
+    on("eth_estimateGas", async ({ params: [request] }, next) => {
+      if (request.to !== to) return next();
+      estimates++;
+      await chain.mine(40);
+      throw rpcError("stack underflow (0 <=> 1)");
+    }),
+  );
+  await submit("faulty", { to });
+  await submit("sound");
+  await waitFor(async () => estimates >= 20 || (await read("sound")).status !== "WAITING");
+  expect((await read("sound")).status).not.toBe("WAITING");
 });
 
 test("calls do not promise the same coin twice, and wait until the account is filled", async () => {

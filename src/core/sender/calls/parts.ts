@@ -15,8 +15,8 @@ export interface Caller {
   /** Undefined where this process cannot sign for the account. */
   keyOf(account: Address): SendingKey | undefined;
   /**
-   * Asked just before a call is signed, since whoever can write to the database can add a call or change one.
-   * Returns why it must wait, if it must.
+   * Asked just before a call is signed, and before each repricing, when it is `PENDING`. Whoever can write to the
+   * database can add a call or change one, its budget too. Returns why it must wait, if it must.
    */
   objectTo(db: Db, call: CallRow): Promise<Stall | undefined>;
   readonly onChange: OnCallChange;
@@ -30,6 +30,8 @@ export interface CallRound extends SendingRound {
   readonly caller: Caller;
   /** The same one throughout the round. Undefined without the key. */
   accountOf(address: Address): Account | undefined;
+  /** The caller's, where a bug in it counts as an objection. */
+  readonly objectTo: Caller["objectTo"];
 }
 
 export function changeCall({ onChange }: Caller, { seq }: CallRow, changes: Partial<CallRow>): Change {

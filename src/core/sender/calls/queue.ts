@@ -1,13 +1,16 @@
 import type { Header } from "../../chain/blocks.js";
+import { NodeFault } from "../../chain/errors.js";
 import type { Work } from "../../feature.js";
 import type { Subscriber } from "../../follower/subscriber.js";
 import { readProgress } from "../../installation/state.js";
 import type { Address } from "../../primitives.js";
 import { nextSeq } from "../../store/rows.js";
+import type { Db } from "../../store/schema.js";
 import { applyChanges, type Change } from "../../store/store.js";
+import type { CallRow } from "../../store/tables/sender.js";
 import { Account } from "../account.js";
 import { Sender } from "../sender.js";
-import { describeStall } from "../stalls.js";
+import { describeStall, type Stall } from "../stalls.js";
 import { openTransactions } from "../transactions.js";
 import { bookBlock, confirmCalls, pendingRecipients, readReceipts, rewindCalls } from "./outcomes.js";
 import { decideOverdue } from "./overdue.js";
@@ -103,7 +106,7 @@ export class CallQueue implements Work {
   }
 
   async #openRound(head: Header): Promise<CallRound> {
-    const { caller } = this.parts;
+    const { caller, log } = this.parts;
     const round = await this.#sender.openRound(head);
     const accounts = new Map<Address, Account>();
     function accountOf(address: Address): Account | undefined {
@@ -111,7 +114,17 @@ export class CallQueue implements Work {
       if (key?.address === address) accounts.set(address, new Account(round, key));
       return accounts.get(address);
     }
-    return { ...round, caller, accountOf };
+    // A throw would end the round for every other call too.
+    async function objectTo(db: Db, call: CallRow): Promise<Stall | undefined> {
+      try {
+        return await caller.objectTo(db, call);
+      } catch (error) {
+        if (error instanceof NodeFault) throw error;
+        log.error({ module: caller.owner, call: call.seq, err: error }, "a call could not be checked");
+        return { reason: "internal_error", detail: null };
+      }
+    }
+    return { ...round, caller, accountOf, objectTo };
   }
 
   async #knownAccounts(): Promise<Set<Address>> {

@@ -44,6 +44,7 @@ export async function dueAccounts(db: Db, owner: string, headNumber: number): Pr
     .where("due_block", "<=", headNumber)
     .where("sender", "not in", full)
     .groupBy("sender")
+    .orderBy((eb) => eb.fn.min("due_block"))
     .orderBy((eb) => eb.fn.min("seq"))
     .limit(ACCOUNTS_PER_ROUND)
     .execute();
@@ -66,7 +67,7 @@ async function decide(round: CallRound, call: CallRow): Promise<Change> {
   const { db, node, head, caller, limits } = round;
   const account = round.accountOf(call.sender);
   if (!account) return wait(round, call, "watch_only");
-  const objection = await caller.objectTo(db, call);
+  const objection = await round.objectTo(db, call);
   if (objection) return wait(round, call, objection.reason, objection.detail);
   const request = requestOf(call);
   if (await account.lacks(BigInt(call.value))) return wait(round, call, "account_empty");
@@ -92,7 +93,7 @@ async function decide(round: CallRound, call: CallRow): Promise<Change> {
   };
 }
 
-/** Decides about each account's oldest due calls. The changes must commit together, or nonces leave a gap. */
+/** Decides about the calls of each account that have been due longest. The changes must commit together, or nonces leave a gap. */
 export async function startCalls(
   round: CallRound,
   accounts: readonly Address[],
@@ -104,7 +105,8 @@ export async function startCalls(
     const due = waiting(db, caller.owner, 0)
       .where("sender", "=", sender)
       .where("due_block", "<=", head.number);
-    for (const call of await due.orderBy("seq").limit(MAX_IN_FLIGHT).execute()) {
+    // Those that were put off go last, or on a fast chain they would be due again before any other had its turn.
+    for (const call of await due.orderBy("due_block").orderBy("seq").limit(MAX_IN_FLIGHT).execute()) {
       if (faults >= NODE_CONCURRENCY || round.accountOf(sender)?.isFull) return;
       const change = await decide(round, call).catch(keepFault);
       if (change instanceof NodeFault) {
