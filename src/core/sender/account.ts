@@ -88,8 +88,9 @@ export class Account {
     return this.#signNext(request, usage, budget, MAX_IN_FLIGHT);
   }
 
-  /** A no-op with the lowest free nonce, however many are in flight: they all wait for it. */
-  async fillGap(): Promise<Signed | Obstacle> {
+  /** A no-op with the lowest free nonce, however many are in flight: they all wait for it, as `waiting` does. */
+  async fillGap(waiting: OpenTransaction): Promise<Signed | Obstacle | undefined> {
+    if (!this.#hasSigned(waiting)) return undefined;
     return this.#signNext({ to: this.address }, await this.#noOpUsage(), undefined, Infinity);
   }
 

@@ -21,6 +21,15 @@ export interface Overdue {
 
 const stall = (reason: string, detail: string | null = null): Stall => ({ reason, detail });
 
+const ROW_CHANGED = stall("row_changed", "the database no longer has the call that was signed");
+
+function carries(
+  { recipient, data, attempt }: OpenTransaction,
+  call: Pick<CallRow, "recipient" | "data" | "value">,
+): boolean {
+  return recipient === call.recipient && data === call.data && attempt.value === call.value;
+}
+
 /** Stores what was signed, or says why nothing was. */
 function keep(
   { changes }: Overdue,
@@ -54,7 +63,7 @@ async function fillGap(overdue: Overdue, account: Account): Promise<Stall | unde
   // A node's wrong answer must not be paid for with no end of no-ops.
   if (transaction.nonce - unused > 4 * MAX_IN_FLIGHT)
     return stall("nonce_gap", `the account's next nonce is ${unused}`);
-  const noOp = await account.fillGap();
+  const noOp = await account.fillGap(transaction);
   return keep(overdue, noOp, (signed) => (db) => storeAttempt(db, round.caller.owner, signed));
 }
 
@@ -91,6 +100,7 @@ export async function decideOverdue(overdue: Overdue): Promise<Stall | undefined
     (signed: Signed): Change =>
     (books) =>
       storeAttempt(books, caller.owner, signed, seq);
+  if (!call && !carries(transaction, { recipient: sender, data: "0x", value: "0" })) return ROW_CHANGED;
   if (!call) return keep(overdue, await account.reprice(transaction), storeRepriced);
 
   const giveUp = async (given_up: GivenUp): Promise<Stall | undefined> =>
@@ -107,6 +117,9 @@ export async function decideOverdue(overdue: Overdue): Promise<Stall | undefined
   const waited = head.number - (call.since_block ?? head.number);
   const isInTheWay = later.length > 0 && waited >= bumpAfterBlocks + PATIENCE_BLOCKS;
   if (isInTheWay && isRefusedAlone(transaction, later)) return giveUp("refused");
+  // No signature covers the budget, so the feature has to allow it again.
+  const objection = carries(transaction, call) ? await round.objectTo(db, call) : ROW_CHANGED;
+  if (objection) return isInTheWay ? giveUp("fee_too_high") : objection;
   const repriced = await account.reprice(transaction, BigInt(call.budget));
   return isInTheWay && repriced === "fee_too_high"
     ? giveUp(repriced)
