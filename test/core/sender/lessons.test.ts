@@ -1,6 +1,7 @@
 import { toQuantity } from "ethers";
 import { expect, test } from "vitest";
 import type { Hex } from "../../../src/core/primitives.js";
+import { MAX_IN_FLIGHT } from "../../../src/core/sender/account.js";
 import { parseSent } from "../../deposits/reliability/geth-pool.js";
 import { randomAddress, type TestChain } from "../../support/chain.js";
 import { brokenConnection, fail, failAfter, on, rpcError } from "../../support/fault-proxy.js";
@@ -197,3 +198,55 @@ test.each([{ data: "0xabce" }, { value: 2n }])(
     await mineUntil("first", { status: "FAILED", reason: "superseded" });
   },
 );
+
+test("a call that cannot be priced under the node's fee cap strands no later one", async () => {
+  const { chain, proxy, submit, mine, read, mineUntil } = await startErrands();
+  proxy.use(
+    on(SEND, ({ params: [raw] }, next) => {
+      const { gas, maxFee } = parseSent(raw);
+      if (gas * maxFee > 10n ** 15n)
+        throw rpcError("tx fee (0.01 ether) exceeds the configured cap (0.001 ether)");
+      return next();
+    }),
+  );
+  await submit("large", { to: await contractWith(chain, "0x00"), data: `0x${"ff".repeat(50_000)}` });
+  await submit("behind");
+  await mine(25);
+  expect(await read("behind")).toMatchObject({ status: "SUCCESS", nonce: 1 });
+  await mineUntil("large", { status: "FAILED", reason: "fee_too_high" });
+});
+
+test("an account that is full of refused calls is freed for the next one", async () => {
+  const { proxy, submit, mine, read } = await startErrands();
+  const banned = lower(randomAddress());
+  proxy.use(refusing(banned, "execution reverted: address is on the deny list"));
+  for (let count = 0; count < MAX_IN_FLIGHT; count++) await submit(`refused ${count}`, { to: banned });
+  await submit("last");
+  await mine(30);
+  expect(await read("last")).toMatchObject({ status: "SUCCESS", nonce: MAX_IN_FLIGHT });
+});
+
+test("a node that refuses everything for a while costs a full account at most one call", async () => {
+  const { proxy, submit, mine, mineUntil } = await startErrands();
+  const outage = proxy.use(on(SEND, fail(rpcError("max fee per gas less than block base fee"))));
+  for (let count = 0; count <= MAX_IN_FLIGHT; count++) await submit(`${count}`);
+  await mine(20);
+  outage.remove();
+  for (let count = 1; count <= MAX_IN_FLIGHT; count++) await mineUntil(`${count}`, { status: "SUCCESS" });
+});
+
+test("no call is given up because the node stopped refusing between it and the next", async () => {
+  const { proxy, submit, mine, mineUntil } = await startErrands({ BUMP_AFTER_BLOCKS: "1" });
+  let isEnding = false;
+  const outage = proxy.use(
+    on(SEND, ({ params: [raw] }) => {
+      if (isEnding && parseSent(raw).nonce === 0) outage.remove();
+      throw rpcError("max fee per gas less than block base fee");
+    }),
+  );
+  for (const reference of ["first", "second"]) await submit(reference);
+  await mine(15);
+  isEnding = true;
+  await mineUntil("second", { status: "SUCCESS" });
+  expect(await mineUntil("first", { nonce: 0 })).toMatchObject({ status: "SUCCESS" });
+});

@@ -1,3 +1,4 @@
+import { broadcast } from "../../chain/broadcast.js";
 import { readRefusal } from "../../chain/refusals.js";
 import type { Change } from "../../store/store.js";
 import type { CallRow, GivenUp } from "../../store/tables/sender.js";
@@ -77,6 +78,23 @@ function isRefusedAlone({ attempt }: OpenTransaction, later: readonly OpenTransa
   );
 }
 
+/** A full account has no room for the call that would show what the node objects to. Giving up its first makes room. */
+async function leadsRefusedAccount({ round, transaction }: Overdue): Promise<boolean> {
+  const { sender, nonce, attempt } = transaction;
+  if (!attempt.refusal || readRefusal(attempt.refusal).kind !== "other") return false;
+  if (round.open.some((other) => other.sender === sender && other.nonce < nonce)) return false;
+  const waiting = callsOf(round.db, round.caller.owner).where("status", "=", "WAITING");
+  return (await waiting.where("sender", "=", sender).limit(1).executeTakeFirst()) !== undefined;
+}
+
+/** The node's cap on one transaction's fee holds its price below what the smaller ones behind it may pay. */
+function isBoundByFeeCap({ round: { limits }, transaction: { attempt } }: Overdue): boolean {
+  return (
+    readRefusal(attempt.refusal).kind === "fee_cap" ||
+    BigInt(attempt.gas) * limits.maxFeeWei > limits.feeCapWei
+  );
+}
+
 /** Returns why it is not repriced, if it needs to be. */
 export async function decideOverdue(overdue: Overdue): Promise<Stall | undefined> {
   const { round, transaction, bumpAfterBlocks, takenSince } = overdue;
@@ -116,12 +134,16 @@ export async function decideOverdue(overdue: Overdue): Promise<Stall | undefined
   const later = round.open.filter((other) => other.sender === sender && other.nonce > nonce);
   const waited = head.number - (call.since_block ?? head.number);
   const isInTheWay = later.length > 0 && waited >= bumpAfterBlocks + PATIENCE_BLOCKS;
-  if (isInTheWay && isRefusedAlone(transaction, later)) return giveUp("refused");
+  const isRefused =
+    isInTheWay &&
+    (isRefusedAlone(transaction, later) || (account.isFull && (await leadsRefusedAccount(overdue))));
+  // It was offered before the later ones, and a node that refused everything may have stopped in between.
+  if (isRefused && (await broadcast(round.node, attempt.raw)).outcome === "refused") return giveUp("refused");
   // No signature covers the budget, so the feature has to allow it again.
   const objection = carries(transaction, call) ? await round.objectTo(db, call) : ROW_CHANGED;
   if (objection) return isInTheWay ? giveUp("fee_too_high") : objection;
   const repriced = await account.reprice(transaction, BigInt(call.budget));
-  return isInTheWay && repriced === "fee_too_high"
-    ? giveUp(repriced)
-    : keep(overdue, repriced, storeRepriced);
+  const isTooDear =
+    repriced === "fee_too_high" || (repriced === "gas_price_too_high" && isBoundByFeeCap(overdue));
+  return isInTheWay && isTooDear ? giveUp("fee_too_high") : keep(overdue, repriced, storeRepriced);
 }
