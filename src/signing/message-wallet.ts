@@ -12,7 +12,7 @@ import { MessageRequest, SigningOf } from "./schemas.js";
 export interface MessageSigner {
   readonly address: string;
   /** May refuse the message. */
-  sign(message: Uint8Array): string;
+  sign(message: Uint8Array): string | Promise<string>;
 }
 
 export interface MessageWalletSettings {
@@ -68,7 +68,7 @@ export function serveMessageWallet(
         parseMetadata(body.metadata);
         if (!signer) throw watchOnly();
         const { address } = signer;
-        const signature = signer.sign(Buffer.from(body.message));
+        const signature = await signer.sign(Buffer.from(body.message));
         const signed = {
           hash: signature,
           senderAddress: address,

@@ -1,7 +1,8 @@
-import { hashMessage, hashTypedData, recoverAddress } from "viem";
+import { hashMessage, hashTypedData } from "viem";
 import { checksummed } from "../core/eip55.js";
 import { Refusal } from "../core/errors.js";
 import { readInstallation } from "../core/installation/state.js";
+import { checkedSignature } from "../core/keys/check-signature.js";
 import type { KeyName, Keyring, Signer } from "../core/keys/keyring.js";
 import { requireSigner } from "../core/keys/keyring.js";
 import type { Address, Hex } from "../core/primitives.js";
@@ -35,13 +36,6 @@ function refuseUnfitAddress({ kind, origin }: AddressRow): void {
   throw new Refusal(409, "address_cannot_sign", reason);
 }
 
-/** A faulty signature can give the key away, so none leaves unchecked. */
-async function checked(signature: Hex, digest: Hex, address: Address): Promise<Hex> {
-  const recovered = await recoverAddress({ hash: digest, signature });
-  if (recovered.toLowerCase() !== address) throw new Error("A signature did not recover to its signer.");
-  return signature;
-}
-
 /** Signs for API callers, within the operator's settings. */
 export class Notary {
   constructor(
@@ -53,7 +47,7 @@ export class Notary {
   /** With the service's own key, leaving no record. */
   signBytes(bytes: Uint8Array): Promise<Hex> {
     const { signer, name, address } = this.#keyOf("service");
-    return checked(signer.signMessage(name, bytes), hashMessage({ raw: bytes }), address);
+    return checkedSignature(signer.signMessage(name, bytes), hashMessage({ raw: bytes }), address);
   }
 
   async signMessage(signatory: Signatory, request: Labels & { message: string }): Promise<EthereumRecord> {
@@ -65,7 +59,7 @@ export class Notary {
         "Deposit addresses sign messages only with ADDRESS_MESSAGE_SIGNING=true.",
       );
     }
-    const signature = await checked(
+    const signature = await checkedSignature(
       signer.signMessage(name, request.message),
       hashMessage(request.message),
       address,
@@ -82,7 +76,7 @@ export class Notary {
     if (!verifyingContract || !this.settings.signingContracts.includes(verifyingContract)) {
       throw new Refusal(403, "contract_not_allowed", "domain.verifyingContract is not in SIGNING_CONTRACTS.");
     }
-    const signature = await checked(
+    const signature = await checkedSignature(
       signer.signTypedData(name, definition),
       hashTypedData(definition),
       address,
