@@ -104,8 +104,8 @@ class Reconciliation {
     await checkOnChain(node, this.block);
     const isAgreed = ({ holding }: Finding): boolean => !disputed.has(holdingKey(holding));
     findings = findings.filter(isAgreed);
-    if ((!this.onChain.isPinned || ignoresBlocks) && !this.#isRecovering)
-      findings = await this.#lasting(findings, ignoresBlocks);
+    if (!this.onChain.isPinned && !this.#isRecovering) findings = await this.#lasting(findings);
+    if (ignoresBlocks && !this.#isRecovering) findings = findings.filter((each) => this.#isRepeated(each));
 
     if (await this.#readOriginsAgain(findings)) {
       const agreed = new Set(findings.map(({ holding }) => holdingKey(holding)));
@@ -148,10 +148,9 @@ class Reconciliation {
 
   /**
    * Balances that do not show their block may be of any block up to the node's head. So a difference counts
-   * only once the scan has passed that head, and has found nothing more for the holding. A node that ignores
-   * the block named may also answer from a lost fork's block of that number, so it must say the same at a later block.
+   * only once the scan has passed that head, and has found nothing more for the holding.
    */
-  async #lasting(findings: readonly Finding[], needsLaterBlock: boolean): Promise<Finding[]> {
+  async #lasting(findings: readonly Finding[]): Promise<Finding[]> {
     const { db, node } = this.#parts;
     const { sightings } = this;
     const head = (await getHeader(node, "latest")).number;
@@ -166,11 +165,21 @@ class Reconciliation {
       if (unexplained === 0n) lasting.push(finding);
       else if (await hasEntries(db, holding.address, [holding.asset], [sighting.from + 1, scanned_number]))
         continue;
-      else if (sighting.head <= scanned_number && (!needsLaterBlock || sighting.from < this.block.number))
-        lasting.push(finding);
+      else if (sighting.head <= scanned_number) lasting.push(finding);
       else sightings.set(holdingKey(holding), sighting);
     }
     return lasting;
+  }
+
+  /** A node that ignores the block named may answer from a lost fork's block of that number. So a surplus must show at two. */
+  #isRepeated({ holding, unexplained: amount }: Finding): boolean {
+    if (amount <= 0n) return true;
+    const { number } = this.block;
+    const earlier = this.sightings.get(holdingKey(holding));
+    if (earlier?.amount === amount && earlier.from < number)
+      return this.sightings.delete(holdingKey(holding));
+    this.sightings.set(holdingKey(holding), { amount, from: number, head: number });
+    return false;
   }
 
   /** A receipt that was late, missing or wrong may be whole by now. Returns whether that changed the books. */
