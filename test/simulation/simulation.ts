@@ -30,10 +30,11 @@ const UNMINED_BLOCKS = 24;
 /** Enough to confirm all before that. */
 const OBSTRUCTED_BLOCKS = 36;
 
-/** A flush that `MAX_FEE_PERCENT` keeps below the node's least tip goes only with more money, or when asked for. */
-const AT_FEE_LIMIT = `
+/** Signed, but it goes only when asked for: `MAX_FEE_PERCENT` keeps it below the node's least tip, or its gas seems stolen. */
+const AWAITS_REQUEST = `
   select address from sweeps
-  where status = 'PENDING' and forced = 0 and reason = 'fee_too_high' and detail like '%minimum needed%'`;
+  where status = 'PENDING' and forced = 0
+    and (reason = 'gas_missing' or (reason = 'fee_too_high' and detail like '%minimum needed%'))`;
 
 /** Whatever shows that the service has not come to rest. */
 const UNFINISHED = `
@@ -41,7 +42,7 @@ const UNFINISHED = `
   union all select 'follow-up ' || action from follow_ups
   union all select 'request ' || kind from requests where done_at is null
   union all select 'sweep ' || id || ' ' || coalesce(reason, status) from sweeps
-    where address not in (${AT_FEE_LIMIT}) and (status = 'PENDING' or (status = 'WAITING' and reason not in
+    where address not in (${AWAITS_REQUEST}) and (status = 'PENDING' or (status = 'WAITING' and reason not in
       ('fee_too_high', 'amount_below_fee', 'below_minimum', 'auto_sweep_off', 'gas_missing', 'too_many_failures')))`;
 
 export interface Run {
@@ -95,11 +96,14 @@ async function comeToRest(run: Run, leastBlocks: number) {
   const { world, service, watchdog } = run;
   // A check books one block's unseen tokens at a time.
   const inferred = () => watchdog.rows("select 1 from entries where inferred = 1").length;
-  for (let blocks = 0; watchdog.violations.length === 0; blocks += 2) {
+  // A node that ignores the block named has to show a surplus in two checks.
+  const leastQuietSteps = world.scenario.pinning === "ignores blocks" ? 2 : 1;
+  for (let blocks = 0, quiet = 0; watchdog.violations.length === 0; blocks += 2) {
     const before = inferred();
     await service.step();
     const [unfinished] = watchdog.rows<{ what: string }>(UNFINISHED);
-    if (blocks >= leastBlocks && isCaughtUp(run) && !unfinished && inferred() === before) return;
+    quiet = isCaughtUp(run) && !unfinished && inferred() === before ? quiet + 1 : 0;
+    if (blocks >= leastBlocks && quiet >= leastQuietSteps) return;
     watchdog.require(blocks < MAX_CALM_BLOCKS, `no rest: ${unfinished?.what ?? "the scan"} does not end`);
     world.mine();
     world.mine();
@@ -135,9 +139,9 @@ function checkAll(run: Run, checkSwept: (subject: Case) => void) {
   const consumer = replayEvents(world, watchdog);
   checkTotals(watchdog);
   checkReasons(watchdog);
-  const atFeeLimit = watchdog.rows<{ address: string }>(AT_FEE_LIMIT).map(({ address }) => address);
+  const awaitsRequest = watchdog.rows<{ address: string }>(AWAITS_REQUEST).map(({ address }) => address);
   for (const subject of casesOf(run)) {
-    if (checkSwept === checkSweptUnasked && atFeeLimit.includes(subject.holding.address)) continue;
+    if (checkSwept === checkSweptUnasked && awaitsRequest.includes(subject.holding.address)) continue;
     if (isObscured(subject)) {
       checkObscured(subject, consumer);
       continue;
