@@ -36,11 +36,13 @@ function growthOfFirstBalance(subject: Case) {
 export const mayLackState = ({ world: { scenario } }: Case) =>
   scenario.pinning === "ignores blocks" || scenario.blocksOfState < Infinity || scenario.nodeFaults > 0;
 
-/** A token logs more than arrives, and before a balance shows that, a payment without logs makes up for it. */
+/** A token logs more than arrives, and before a balance shows that, a payment without logs makes up for it, on any fork. */
 function coveredFees(subject: Case) {
   const { world, holding, lines } = subject;
   if (holding.asset !== FEE_TOKEN || world.scenario.tokenLogsItsFee || !mayLackState(subject)) return 0n;
-  const unlogged = lines.filter(({ hash }) => world.withheld.has(hash));
+  const unlogged = linesIn([...world.chain.blocks.values()], holding).filter(({ hash }) =>
+    world.withheld.has(hash),
+  );
   return min(sum(lines.map(({ withheld }) => withheld)), total(unlogged, "deposit"));
 }
 
