@@ -17,6 +17,9 @@ class Crash extends Error {}
 /** Commits and broadcasts are few among all awaits, and are where a crash does harm. */
 const CRITICAL = 8;
 
+/** Each brings more calls, and each call may bring a block. Without an end to that, a step might never finish. */
+const MAX_BLOCKS_MID_STEP = 400;
+
 export interface ProcessParts {
   readonly world: World;
   readonly store: Store;
@@ -30,6 +33,7 @@ export class Process {
   readonly #node: FaultyNode;
   readonly #log: Logger;
   #worker: Worker | undefined;
+  #blocksMidStep = 0;
 
   constructor(
     private readonly parts: ProcessParts,
@@ -89,7 +93,8 @@ export class Process {
       const sending = method === "eth_sendRawTransaction";
       mayCrash(sending ? "before a broadcast" : "at a call", sending ? CRITICAL : 1);
       if (sending) watchdog.onBroadcast(params[0] as Hex);
-      if (world.strikes(world.scenario.blocksMidStep)) meanwhile();
+      if (world.strikes(world.scenario.blocksMidStep) && this.#blocksMidStep++ < MAX_BLOCKS_MID_STEP)
+        meanwhile();
       const answer = this.#node.answer(method, params);
       if (sending) mayCrash("after a broadcast", CRITICAL);
       return answer;
