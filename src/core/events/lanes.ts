@@ -1,7 +1,7 @@
-import type { Expression } from "kysely";
+import type { Expression, ExpressionBuilder } from "kysely";
 import { chunks } from "../collections.js";
 import { insertRows } from "../store/rows.js";
-import type { Db } from "../store/schema.js";
+import type { Db, Schema } from "../store/schema.js";
 import type { EventRow } from "../store/tables/events.js";
 import type { EventLaneRow } from "../store/tables/webhooks.js";
 
@@ -38,7 +38,16 @@ export async function findLane(db: Db, position: number): Promise<string> {
   return row?.lane ?? NO_LANE;
 }
 
-/** In order. `lane` is null for one that was written before there were lanes. */
+/** Null for an event that was written before there were lanes. */
+function laneOfEvent(eb: ExpressionBuilder<Schema, "events">) {
+  return eb
+    .selectFrom("event_lanes")
+    .select("lane")
+    .whereRef("event_lanes.position", "=", "events.position")
+    .as("lane");
+}
+
+/** In order. */
 export function eventsAfter(
   db: Db,
   position: number,
@@ -46,16 +55,7 @@ export function eventsAfter(
 ): Promise<(EventKey & { lane: string | null })[]> {
   return db
     .selectFrom("events")
-    .select((eb) => [
-      "position",
-      "id",
-      "subject",
-      eb
-        .selectFrom("event_lanes")
-        .select("lane")
-        .whereRef("event_lanes.position", "=", "events.position")
-        .as("lane"),
-    ])
+    .select((eb) => ["position", "id", "subject", laneOfEvent(eb)])
     .where("position", ">", position)
     .orderBy("position")
     .limit(limit)
@@ -106,15 +106,7 @@ export function lanesOfSubjects(
 ): Promise<{ subject: string; position: number; lane: string | null }[]> {
   return db
     .selectFrom("events")
-    .select((eb) => [
-      "subject",
-      "position",
-      eb
-        .selectFrom("event_lanes")
-        .select("lane")
-        .whereRef("event_lanes.position", "=", "events.position")
-        .as("lane"),
-    ])
+    .select((eb) => ["subject", "position", laneOfEvent(eb)])
     .where("subject", "in", subjects)
     .execute();
 }

@@ -2,13 +2,11 @@ import { depositPath } from "../../core/keys/paths.js";
 import { insertRows, nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import type { AddressRow } from "../tables.js";
+import type { Derived } from "./kinds.js";
 import { matchAddresses } from "./lookup.js";
 
 /** Adds those that have no row yet, and returns how many that was. Call in a write transaction. */
-export async function addRecoveredAddresses(
-  db: Db,
-  derived: readonly Pick<AddressRow, "address" | "hd_index" | "kind" | "pool">[],
-): Promise<number> {
+export async function addRecoveredAddresses(db: Db, derived: readonly Derived[]): Promise<number> {
   const known = await matchAddresses(
     db,
     derived.map(({ address }) => address),
