@@ -1,9 +1,10 @@
 import { SettingsReader } from "./core/config/reader.js";
 import type { Variables } from "./core/config/sources.js";
 import type { Environment } from "./core/environment.js";
-import { readEnvironment } from "./core/environment.js";
+import { readEnvironment, walletIn } from "./core/environment.js";
 import { SettingsError } from "./core/errors.js";
 import type { Configuration, Feature } from "./core/feature.js";
+import { MAIN } from "./core/wallets.js";
 import type { OwnSettings } from "./deposits/settings.js";
 import { BUILT_IN, loadModules, MODULES } from "./features.js";
 import type { SigningSettings } from "./signing/feature.js";
@@ -27,8 +28,10 @@ export async function loadProcessEnvironment(): Promise<Environment> {
 }
 
 /** What one feature may see of it. */
-export async function loadConfigurationOf(feature: Feature): Promise<Configuration> {
-  const enabled = (await loadProcessEnvironment()).features.find((each) => each.feature === feature);
+export async function loadConfigurationOf(feature: Feature, walletId = MAIN): Promise<Configuration> {
+  const enabled = walletIn(await loadProcessEnvironment(), walletId).features.find(
+    (each) => each.feature === feature,
+  );
   if (!enabled) throw new SettingsError([`MODULES: ${feature.name} is off.`]);
   return { settings: enabled.settings, keyring: enabled.keyring };
 }

@@ -1,13 +1,11 @@
+import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
-import { connect } from "./core/chain/connect.js";
 import { NodeFault } from "./core/chain/errors.js";
 import type { Environment } from "./core/environment.js";
-import { modulesAmong, startFeatures } from "./core/environment.js";
-import { messageOf, SettingsError } from "./core/errors.js";
-import { checkIdentity } from "./core/installation/identity.js";
-import { KeptAnswers } from "./core/installation/kept-answers.js";
-import { runStartChecks } from "./core/installation/start-checks.js";
-import { findInstallation } from "./core/installation/state.js";
+import { modulesAmong } from "./core/environment.js";
+import { SettingsError } from "./core/errors.js";
+import { hasInstallation } from "./core/installation/state.js";
+import { otherWallets } from "./core/installation/wallets.js";
 import { activeCurve } from "./core/keys/curve.js";
 import { createMetrics } from "./core/metrics.js";
 import { pause } from "./core/pause.js";
@@ -17,6 +15,7 @@ import { modulesOff } from "./features.js";
 import { buildApp } from "./http/app.js";
 import type { AppParts } from "./http/parts.js";
 import { runWorker } from "./worker/run.js";
+import { ServedWallet } from "./worker/served-wallet.js";
 
 export interface ServiceOptions extends Environment {
   readonly role: AppParts["role"];
@@ -28,7 +27,8 @@ export interface ServiceOptions extends Environment {
 
 /** How long a later start waits for the node before it listens, not ready. */
 const FIRST_CHECK_MS = 5_000;
-const CHECK_AGAIN_MS = 1_000;
+/** The same for further chains. A refusal that comes later stops only its wallet. */
+const FURTHER_CHECK_MS = 3_000;
 /** How long requests, and then the worker's step, may take to end before their connections are cut. */
 const GRACE_MS = 4_000;
 /** No query of the service is slow, so a PostgreSQL that is silent this long has been lost. */
@@ -46,6 +46,7 @@ export async function serve(options: ServiceOptions, stop: AbortSignal): Promise
   const store = await openStore(url, {
     queryTimeoutMs: QUERY_TIMEOUT_MS,
     modules: modulesAmong(options.features),
+    wallets: otherWallets(options.settings),
   });
   try {
     await serveFrom(store, options, stop);
@@ -56,90 +57,79 @@ export async function serve(options: ServiceOptions, stop: AbortSignal): Promise
 
 async function serveFrom(store: Store, options: ServiceOptions, stop: AbortSignal): Promise<void> {
   const { role, settings, keyring, log } = options;
-  const recorded = await findInstallation(store.db);
-  checkIdentity(recorded, options);
+  const isFirstStart = !(await hasInstallation(store.db));
+  const ending = new AbortController();
+  const cutOff = new AbortController();
+  setMaxListeners(0, ending.signal);
+  const metrics = createMetrics(store);
+  const shared = { store, log, metrics, cutOff: cutOff.signal };
+  const main = await ServedWallet.open(options, shared);
+  const further: ServedWallet[] = [];
+  for (const environment of options.further) further.push(await ServedWallet.open(environment, shared));
   const location = locationOf(settings.databaseUrl.reveal());
   log.info(
     { role, curve: activeCurve.name, watchOnly: !keyring.signer, database: store.engine, location },
     "starting",
   );
-  const ending = new AbortController();
-  const cutOff = new AbortController();
-  const metrics = createMetrics(store);
-  const node = connect(settings, { log, onCall: metrics.countNodeCall }, cutOff.signal);
-  const started = await startFeatures(options.features, { store, log });
-  const features = started.map(({ running }) => running);
-  const parts = { settings, keyring, store, node, log };
-  let havePassed = false;
-  const cleared = (): boolean => havePassed;
-  async function check(kept: KeptAnswers): Promise<void> {
-    await runStartChecks(parts, features, kept);
-    havePassed = true;
-  }
-  const app = await buildApp({
-    ...parts,
-    role,
-    metrics,
-    features,
-    modulesOff: modulesOff(settings),
-    startChecksPassed: cleared,
-  });
+  const parts = { settings, keyring, store, log, wallets: [main, ...further] };
+  const app = await buildApp({ ...parts, role, metrics, modulesOff: modulesOff(settings) });
   const stopped = new Promise<void>((resolve) =>
     stop.aborted ? resolve() : stop.addEventListener("abort", () => resolve()),
   );
 
-  const failedOnce = new AbortController();
-  const checking = recorded
-    ? checkUntilCleared(check, log, () => failedOnce.abort(), ending.signal)
-    : checkFirstStart(check);
+  const checks: Promise<void>[] = [];
+  /** Resolves when the wallet's checks have passed or failed once, or have been waited for long enough. */
+  async function beginChecks(wallet: ServedWallet, patienceMs: number): Promise<void> {
+    const tried = new AbortController();
+    const checking = wallet.checkUntilPassed({
+      ending: ending.signal,
+      onFailure: () => tried.abort(),
+      isFatal: () => wallet === main || !app.server.listening,
+    });
+    checks.push(checking);
+    await Promise.race([checking, pause(patienceMs, tried.signal)]).finally(() => tried.abort());
+  }
+  /** Rejects as soon as a wallet is refused. */
+  const unlessStopped = (waiting: Promise<unknown>): Promise<unknown> =>
+    Promise.race([waiting, stopped, Promise.all(checks).then(() => stopped)]);
+
   let working: Promise<void> | undefined;
   try {
-    const patience = recorded ? pause(FIRST_CHECK_MS, failedOnce.signal) : stopped;
-    await Promise.race([checking, patience, stopped]).finally(() => failedOnce.abort());
+    if (isFirstStart) {
+      // The other wallets rest on what this records.
+      const first = checkFirstStart(main);
+      checks.push(first);
+      await unlessStopped(first);
+      if (stop.aborted) return;
+    }
+    // Before the wait, so that a chain that hangs delays no deposit on another.
+    if (role !== "api" && further.length > 0) working = runWorker(parts, ending.signal);
+    const waits = further.map((wallet) => beginChecks(wallet, FURTHER_CHECK_MS));
+    if (!isFirstStart) waits.push(beginChecks(main, FIRST_CHECK_MS));
+    await unlessStopped(Promise.all(waits));
     if (stop.aborted) return;
     const url = await app.listen({ host: settings.host, port: settings.port });
     log.info({ url }, "listening");
     options.onListening?.(url);
-    if (role !== "api") working = runWorker({ ...parts, features: started, cleared }, ending.signal);
-    await Promise.race([checking.then(() => stopped), stopped]);
+    if (role !== "api") working ??= runWorker(parts, ending.signal);
+    await unlessStopped(stopped);
     log.info("stopping");
   } finally {
     await withGrace(app.close(), () => app.server.closeAllConnections());
     ending.abort();
     await withGrace(working, () => cutOff.abort());
     cutOff.abort();
-    await Promise.allSettled([checking, ...features.map((feature) => feature.close?.())]);
+    await Promise.allSettled([...checks, ...parts.wallets.map((wallet) => wallet.close())]);
   }
 }
 
-type Check = (kept: KeptAnswers) => Promise<void>;
-
-async function checkFirstStart(check: Check): Promise<void> {
+async function checkFirstStart(main: ServedWallet): Promise<void> {
   try {
-    await check(new KeptAnswers());
+    await main.check();
   } catch (error) {
     throw error instanceof NodeFault
       ? new Error(`The first start needs the node. Check RPC_URL: ${error.message}`)
       : error;
-  }
-}
-
-async function checkUntilCleared(
-  check: Check,
-  log: Logger,
-  onFailure: () => void,
-  ending: AbortSignal,
-): Promise<void> {
-  const kept = new KeptAnswers();
-  while (!ending.aborted) {
-    try {
-      return await check(kept);
-    } catch (error) {
-      if (error instanceof SettingsError) throw error;
-      log.warn({ cause: messageOf(error) }, "the checks at start have not passed: trying again");
-      onFailure();
-      await pause(CHECK_AGAIN_MS, ending);
-    }
   }
 }
 

@@ -23,7 +23,8 @@ addAccessCommands(program);
 function addCommandsOf(feature: Feature): void {
   feature.addCommands?.(program, {
     loadModule,
-    loadConfiguration: async () => (await import("../environment.js")).loadConfigurationOf(feature),
+    loadConfiguration: async (walletId) =>
+      (await import("../environment.js")).loadConfigurationOf(feature, walletId),
   });
 }
 

@@ -12,7 +12,8 @@ import type { KeptAnswers } from "./installation/kept-answers.js";
 import type { Keyring } from "./keys/keyring.js";
 import type { ModuleKeys } from "./keys/module-keys.js";
 import type { Gauges } from "./metrics.js";
-import type { LoadModule, Migrations } from "./store/migrate.js";
+import type { LoadModule } from "./store/migrate.js";
+import type { Migrations } from "./store/migrations/all.js";
 import type { Db } from "./store/schema.js";
 import type { Change, Store, Write } from "./store/store.js";
 import type { AssetRow, InstallationRow } from "./store/tables/installation.js";
@@ -29,6 +30,7 @@ export interface Feature<Own = object> {
   /** Problems go to the reader, so that the operator sees all of them at once. */
   readSettings?(reader: SettingsReader, keys: ModuleKeys): Own;
   addCommands?(program: Command, context: CommandContext<Own>): void;
+  /** Called for each wallet, with that wallet's settings and tables. For a module, only for `main`. */
   serve?(parts: ServiceParts<Own>): Running | Promise<Running>;
   doctor?(parts: DoctorParts<Own>): Promise<Verdict[]>;
   /** An auditor has no settings and no private key. */
@@ -42,7 +44,8 @@ export interface Configuration<Own = object> {
 }
 
 export interface CommandContext<Own = object> {
-  loadConfiguration(): Promise<Configuration<Own>>;
+  /** That of `main`, by default. */
+  loadConfiguration(walletId?: string): Promise<Configuration<Own>>;
   /** Whether it is on or off. */
   readonly loadModule: LoadModule<Feature>;
 }

@@ -1,7 +1,9 @@
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
-import { readProgress } from "./installation/state.js";
+import { hasInstallation, readProgress } from "./installation/state.js";
 import type { Db } from "./store/schema.js";
 import type { Store } from "./store/store.js";
+import { inWallet } from "./store/wallet-tables.js";
+import { MAIN } from "./wallets.js";
 import { backlogOf, countGivenUp } from "./webhooks/backlog.js";
 import { activeEndpoints } from "./webhooks/endpoints.js";
 
@@ -19,17 +21,25 @@ export interface Gauges {
   ): void;
 }
 
-interface Collector {
-  collectMetrics?(db: Db, gauges: Gauges): Promise<void>;
+interface Measured {
+  readonly settings: { readonly walletId: string };
+  readonly features: readonly {
+    readonly running: { collectMetrics?(db: Db, gauges: Gauges): Promise<void> };
+  }[];
+}
+
+/** `main` has none, so that its series stay the same when a chain is added. */
+function walletLabel(id: string): { wallet?: string } {
+  return id === MAIN ? {} : { wallet: id };
 }
 
 export interface Metrics {
   readonly contentType: string;
-  countNodeCall(method: string, outcome: "ok" | "error"): void;
+  countNodeCall(walletId: string, method: string, outcome: "ok" | "error"): void;
   /** `route` is the route's pattern, never the request's path, which may hold an address. */
   observeRequest(method: string, route: string, statusCode: number, seconds: number): void;
   /** This process's counters, and the database's state now, in Prometheus's text format. */
-  scrape(features: readonly Collector[]): Promise<string>;
+  scrape(wallets: readonly Measured[]): Promise<string>;
 }
 
 export function createMetrics(store: Pick<Store, "snapshot">): Metrics {
@@ -37,7 +47,7 @@ export function createMetrics(store: Pick<Store, "snapshot">): Metrics {
   const calls = new Counter({
     name: `${PREFIX}node_calls_total`,
     help: "Calls to the node, by method and by outcome: ok or error.",
-    labelNames: ["method", "outcome"],
+    labelNames: ["method", "outcome", "wallet"],
     registers: [registry],
   });
   const latency = new Histogram({
@@ -49,23 +59,53 @@ export function createMetrics(store: Pick<Store, "snapshot">): Metrics {
   });
   return {
     contentType: registry.contentType,
-    countNodeCall: (method, outcome) => calls.inc({ method, outcome }),
+    countNodeCall: (id, method, outcome) => calls.inc({ method, outcome, ...walletLabel(id) }),
     observeRequest: (method, route, status, seconds) => latency.observe({ method, route, status }, seconds),
-    scrape: async (features) =>
-      Registry.merge([await store.snapshot((db) => readGauges(db, features)), registry]).metrics(),
+    scrape: async (wallets) =>
+      Registry.merge([await store.snapshot((db) => readGauges(db, wallets)), registry]).metrics(),
   };
 }
 
-async function readGauges(db: Db, features: readonly Collector[]): Promise<Registry> {
-  const registry = new Registry();
+function gaugesIn(registry: Registry, walletId: string): Gauges {
   const gauges: Gauges = {
     set: (name, help, value) => gauges.setEach(name, help, [], [[[], value]]),
     setEach(name, help, labelNames, values) {
-      const gauge = new Gauge({ name: PREFIX + name, help, labelNames, registers: [registry] });
-      for (const [labels, value] of values) gauge.labels(...labels).set(value);
+      const gauge =
+        (registry.getSingleMetric(PREFIX + name) as Gauge | undefined) ??
+        new Gauge({
+          name: PREFIX + name,
+          help,
+          labelNames: [...labelNames, "wallet"],
+          registers: [registry],
+        });
+      for (const [labels, value] of values) {
+        const own = Object.fromEntries(labelNames.map((label, position) => [label, labels[position]]));
+        gauge.set({ ...own, ...walletLabel(walletId) }, value);
+      }
     },
   };
+  return gauges;
+}
 
+async function readGauges(db: Db, wallets: readonly Measured[]): Promise<Registry> {
+  const registry = new Registry();
+  for (const { settings, features } of wallets) {
+    const [books, gauges] = [inWallet(db, settings.walletId), gaugesIn(registry, settings.walletId)];
+    const hasBegun = await hasInstallation(books);
+    if (settings.walletId !== MAIN)
+      gauges.set("wallet_started", "1 once a further wallet has had its first start.", Number(hasBegun));
+    if (!hasBegun) continue;
+    await collectProgress(books, gauges);
+    for (const { running } of features) await running.collectMetrics?.(books, gauges);
+  }
+  const gauges = gaugesIn(registry, MAIN);
+  const { backlog, givenUp } = await countWebhooks(db);
+  gauges.set("webhook_backlog", "Events that endpoints have yet to take.", backlog);
+  gauges.set("webhooks_given_up", "Events that ran out of retries at the present endpoints.", givenUp);
+  return registry;
+}
+
+async function collectProgress(db: Db, gauges: Gauges): Promise<void> {
   const { head_number, scanned_number, head_changed_at } = await readProgress(db);
   const behind = Math.max(0, head_number - scanned_number);
   gauges.set("blocks_behind", "Blocks from the last one scanned to the node's head.", behind);
@@ -75,11 +115,6 @@ async function readGauges(db: Db, features: readonly Collector[]): Promise<Regis
     "Time since the worker last saw the head change.",
     secondsSince(head_changed_at),
   );
-  for (const feature of features) await feature.collectMetrics?.(db, gauges);
-  const { backlog, givenUp } = await countWebhooks(db);
-  gauges.set("webhook_backlog", "Events that endpoints have yet to take.", backlog);
-  gauges.set("webhooks_given_up", "Events that ran out of retries at the present endpoints.", givenUp);
-  return registry;
 }
 
 /** Summed over the endpoints. */

@@ -72,18 +72,23 @@ export async function updateRequest(db: Db, seq: number, changes: Partial<Reques
   return updated !== undefined;
 }
 
+/** Call in a write transaction. */
+export async function addRequest(db: Db, request: NewRequest): Promise<number> {
+  const seq = await nextSeq(db, "requests");
+  const blank = { address: null, hash: null, next: null, last: null, done_at: null };
+  await db
+    .insertInto("requests")
+    .values({ ...blank, ...request, seq, created_at: Date.now() })
+    .execute();
+  return seq;
+}
+
 export function submit(store: Store, request: NewRequest): Promise<number> {
   return store.write(async (db) => {
     if ((await openRequests(db)).length >= MAX_OPEN_REQUESTS) {
       throw new Refusal(503, "worker_busy", `${MAX_OPEN_REQUESTS} requests already wait for the worker.`);
     }
-    const seq = await nextSeq(db, "requests");
-    const blank = { address: null, hash: null, next: null, last: null, done_at: null };
-    await db
-      .insertInto("requests")
-      .values({ ...blank, ...request, seq, created_at: Date.now() })
-      .execute();
-    return seq;
+    return addRequest(db, request);
   });
 }
 

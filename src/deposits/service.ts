@@ -1,6 +1,7 @@
 import type { Routes } from "../core/api/routes.js";
 import type { ChainParts, Running, ServiceParts, StartCheckParts, Work } from "../core/feature.js";
 import type { Change } from "../core/store/store.js";
+import { MAIN } from "../core/wallets.js";
 import { Inquiries } from "./addresses/inquiries.js";
 import type { Clearance } from "./addresses/issuer.js";
 import { Issuer } from "./addresses/issuer.js";
@@ -26,15 +27,7 @@ export interface DepositParts extends ServiceParts<OwnSettings> {
   readonly inquiries: Inquiries;
 }
 
-const ROUTES = [
-  walletApiRoutes,
-  walletRoutes,
-  addressRoutes,
-  depositRoutes,
-  surplusRoutes,
-  rescanRoutes,
-  sweepRoutes,
-];
+const ROUTES = [walletRoutes, addressRoutes, depositRoutes, surplusRoutes, rescanRoutes, sweepRoutes];
 
 /** The main job inside one process. */
 export class DepositService implements Running {
@@ -55,12 +48,14 @@ export class DepositService implements Running {
     if (warning) log.warn(warning);
   }
 
-  readonly routes: Routes = async (app, { notReadyReasons }) => {
-    const { parts, issuer, inquiries } = this;
-    for (const routes of ROUTES) await app.register(routes, { ...parts, issuer, inquiries, notReadyReasons });
+  readonly routes: Routes = async (app, { walletPath, notReadyReasons }) => {
+    const { issuer, inquiries } = this;
+    const parts = { ...this.parts, issuer, inquiries, walletPath, notReadyReasons };
+    if (parts.settings.walletId === MAIN) await app.register(walletApiRoutes, parts);
+    for (const routes of ROUTES) await app.register(routes, parts);
   };
 
-  async checkAtStart(start: StartCheckParts): Promise<Change | undefined> {
+  async checkAtStart(start: StartCheckParts): Promise<Change> {
     const { clearance, change } = await checkAtStart({ ...this.parts, ...start, kinds: this.kinds });
     this.#clearance = clearance;
     return change;

@@ -7,7 +7,7 @@ import type { Address } from "../core/primitives.js";
 import { openTransactions } from "../core/sender/transactions.js";
 import type { Db } from "../core/store/schema.js";
 import type { Write } from "../core/store/store.js";
-import { findAddress } from "./addresses/lookup.js";
+import { knownAmong } from "./addresses/lookup.js";
 import { wakeSweeps } from "./sweeps/lifecycle.js";
 import { pendingSweeps } from "./sweeps/queries.js";
 import { OWNER } from "./sweeps/round.js";
@@ -18,17 +18,21 @@ export interface PoolChange {
 }
 
 async function whyNoPool(db: Db, pool: Address): Promise<string | undefined> {
-  if (await findAddress(db, pool))
+  if ((await knownAmong(db, [pool])).size > 0)
     return "is a deposit address, and someone may have a claim to what it receives";
   if (pool === (await readInstallation(db)).gas_tank) return "is the gas tank, which the service spends from";
   if ((await readAssets(db)).some(({ asset }) => asset === pool)) return "is a token's contract";
   return undefined;
 }
 
-/** Adds to the pools that money may rightly have gone to. Call in a write transaction. */
-export async function recordPool(db: Db, pool: Address): Promise<void> {
+export async function refuseOwnAddressAsPool(db: Db, pool: Address): Promise<void> {
   const why = await whyNoPool(db, pool);
   if (why) throw new SettingsError([`${checksummed(pool)} cannot be a pool: it ${why}.`]);
+}
+
+/** Adds to the pools that money may rightly have gone to. Call in a write transaction. */
+export async function recordPool(db: Db, pool: Address): Promise<void> {
+  await refuseOwnAddressAsPool(db, pool);
   await addPool(db, pool);
 }
 

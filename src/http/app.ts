@@ -1,11 +1,15 @@
 import { maxHeaderSize } from "node:http";
 import Fastify, { type FastifyInstance } from "fastify";
 import { acceptJsonOnly, MAX_BODY_BYTES } from "../core/api/bodies.js";
+import { Refusal } from "../core/errors.js";
+import { hasInstallation } from "../core/installation/state.js";
+import { MAIN } from "../core/wallets.js";
 import { Readiness } from "../worker/readiness.js";
+import { WriteCheck } from "../worker/write-check.js";
 import { answerFailure, answerUnreadable } from "./failures.js";
 import { guardRoutes } from "./guard.js";
 import { describeRoutes } from "./openapi.js";
-import type { AppParts } from "./parts.js";
+import type { AppParts, AppWallet } from "./parts.js";
 import { apiKeyRoutes } from "./routes/api-keys.js";
 import { consoleRoutes } from "./routes/console.js";
 import { docsRoutes } from "./routes/docs.js";
@@ -32,6 +36,27 @@ function observeRequests(app: FastifyInstance, { metrics, log }: AppParts): void
   });
 }
 
+/** A further wallet has no books until its chain has answered once, and the service listens meanwhile. */
+async function serveWallet(
+  app: FastifyInstance,
+  { settings: { walletId }, store, features }: AppWallet,
+  notReadyReasons: () => Promise<string[]>,
+): Promise<void> {
+  let hasBegun = false;
+  async function refuseUntilBegun(): Promise<void> {
+    hasBegun ||= await hasInstallation(store.db);
+    if (hasBegun) return;
+    const reasons = (await notReadyReasons()).join("; ");
+    throw new Refusal(503, "not_ready", `The wallet ${walletId} has not had its first start: ${reasons}`);
+  }
+  await app.register(async (scope) => {
+    if (walletId !== MAIN) scope.addHook("preHandler", refuseUntilBegun);
+    const walletPath = `/v1/wallets/${walletId}`;
+    for (const { running } of features)
+      if (running.routes) await scope.register(running.routes, { walletPath, notReadyReasons });
+  });
+}
+
 /** The whole HTTP face, not yet listening. */
 export async function buildApp(parts: AppParts): Promise<FastifyInstance> {
   const { settings, log } = parts;
@@ -47,9 +72,9 @@ export async function buildApp(parts: AppParts): Promise<FastifyInstance> {
     frameworkErrors: (error, request, reply) => answerFailure(log, error, request, reply),
     clientErrorHandler: answerUnreadable,
   });
-  const readiness = new Readiness(parts);
+  const writes = new WriteCheck(parts.store.write, log);
   app.setErrorHandler((error, request, reply) => {
-    readiness.writes.noteFailure(error);
+    writes.noteFailure(error);
     answerFailure(log, error, request, reply);
   });
   app.setValidatorCompiler(compileValidator);
@@ -57,10 +82,12 @@ export async function buildApp(parts: AppParts): Promise<FastifyInstance> {
   observeRequests(app, parts);
   await guardRoutes(app, parts);
   await describeRoutes(app);
-  const notReadyReasons = (): Promise<string[]> => readiness.reasons(parts.startChecksPassed());
-  const shared = { ...parts, notReadyReasons };
+  const readiness = new Map(parts.wallets.map((wallet) => [wallet, new Readiness(wallet, writes)]));
+  const reasonsOf = async (wallet: AppWallet): Promise<string[]> =>
+    (await readiness.get(wallet)?.reasons()) ?? [];
+  const shared = { ...parts, reasonsOf };
   if (parts.role !== "worker") {
-    for (const { routes } of parts.features) if (routes) await app.register(routes, { notReadyReasons });
+    for (const wallet of parts.wallets) await serveWallet(app, wallet, () => reasonsOf(wallet));
     for (const routes of SHARED_ROUTES) await app.register(routes, shared);
   }
   for (const routes of [healthRoutes, metricsRoutes]) await app.register(routes, shared);

@@ -4,11 +4,14 @@ import { dirname, join, resolve } from "node:path";
 import { sql } from "kysely";
 import type { OnProgress } from "../core/commands/progress.js";
 import { SettingsError } from "../core/errors.js";
-import { readInstallation, readProgress, updateInstallation } from "../core/installation/state.js";
+import { hasInstallation, readInstallation, readProgress } from "../core/installation/state.js";
+import { markAsBackup } from "../core/installation/wallets.js";
 import type { LoadModule } from "../core/store/migrate.js";
-import { formatOf, MIGRATIONS } from "../core/store/migrate.js";
+import { formatOf, storedWallets } from "../core/store/migrate.js";
+import { MIGRATIONS } from "../core/store/migrations/all.js";
 import type { ReadOnlyStore } from "../core/store/read-only.js";
 import { openStore } from "../core/store/store.js";
+import { inWallet } from "../core/store/wallet-tables.js";
 import { copyTables, listTables, modulesIn } from "./copy-tables.js";
 
 export interface BackupReport {
@@ -16,6 +19,8 @@ export interface BackupReport {
   /** The last block in the copy, and the first index that it has not handed out: `recover` starts from both. */
   readonly scanned: number;
   readonly nextIndex: number;
+  /** The last block of each further wallet that has had its first start. */
+  readonly wallets?: { readonly id: string; readonly scanned: number }[];
   readonly rows: Record<string, number>;
 }
 
@@ -26,22 +31,31 @@ async function writeDraft(
   loadModule: LoadModule,
   onProgress?: OnProgress,
 ): Promise<Omit<BackupReport, "file">> {
+  const wallets = await storedWallets(source.db);
   // In the source's format, so that the release that wrote it can still open the copy.
   const draft = await openStore(path, {
     migrations: MIGRATIONS.slice(0, await formatOf(source.db)),
     modules: await modulesIn(source.db, loadModule),
+    wallets,
   });
   try {
     const rows = await draft.write(async (to) => {
       const tables = await listTables(to);
       const counts = await source.snapshot((from) => copyTables(from, to, tables, onProgress));
-      await updateInstallation(to, { hold: "backup" });
+      await markAsBackup(to, wallets);
       return counts;
     });
     // One file, which opens in a read-only folder too.
     await sql`pragma journal_mode = delete`.execute(draft.db);
     const { scanned_number } = await readProgress(draft.db);
-    return { scanned: scanned_number, nextIndex: (await readInstallation(draft.db)).next_index, rows };
+    const further: BackupReport["wallets"] = [];
+    for (const id of wallets) {
+      const books = inWallet(draft.db, id);
+      if (await hasInstallation(books))
+        further.push({ id, scanned: (await readProgress(books)).scanned_number });
+    }
+    const nextIndex = (await readInstallation(draft.db)).next_index;
+    return { scanned: scanned_number, nextIndex, ...(further.length > 0 && { wallets: further }), rows };
   } finally {
     await draft.close();
   }

@@ -1,11 +1,13 @@
 import Database from "better-sqlite3";
 import type { OnProgress } from "../core/commands/progress.js";
 import { SettingsError } from "../core/errors.js";
-import { readInstallation, updateInstallation } from "../core/installation/state.js";
-import type { LoadModule } from "../core/store/migrate.js";
+import { markAsBackup, readHold } from "../core/installation/wallets.js";
+import { type LoadModule, storedWallets } from "../core/store/migrate.js";
 import { withReadOnly } from "../core/store/read-only.js";
 import type { Db } from "../core/store/schema.js";
 import { engineOf, openStore } from "../core/store/store.js";
+import { setEarlyHold } from "../core/store/wallets.js";
+import { MAIN } from "../core/wallets.js";
 import { copyTables, hasRows, listTables, modulesIn } from "./copy-tables.js";
 
 export interface CopyReport {
@@ -36,9 +38,16 @@ async function copyAndRetire(from: Db, to: Db, onProgress?: OnProgress): Promise
         `The target is not empty: its table ${table.name} has rows. Give a new database.`,
       ]);
   }
-  const needsRecovery = (await readInstallation(from)).hold !== null;
+  const wallets = await storedWallets(from);
+  let needsRecovery = false;
+  for (const id of [MAIN, ...wallets]) {
+    const hold = await readHold(from, id);
+    needsRecovery ||= hold !== null;
+    // The copy has its own list of wallets, and that list has the holds of those that have not begun.
+    if (id !== MAIN) await setEarlyHold(to, id, hold);
+  }
   const rows = await copyTables(from, to, tables, onProgress);
-  await updateInstallation(from, { hold: "backup" });
+  await markAsBackup(from, wallets);
   return { needsRecovery, rows };
 }
 
@@ -54,10 +63,13 @@ export async function copyDatabase(
       "DATABASE_URL must be the SQLite file to move. To copy PostgreSQL, use `backup`.",
     ]);
   // Opening it for writing would make a file that is missing.
-  const modules = await withReadOnly(path, ({ db }) => modulesIn(db, loadModule));
+  const tables = await withReadOnly(path, async ({ db }) => ({
+    modules: await modulesIn(db, loadModule),
+    wallets: await storedWallets(db),
+  }));
   if (isOpenElsewhere(path))
     throw new Error("The SQLite file is in use. Stop every process on it, then try again.");
-  const target = await openStore(targetUrl, { modules });
+  const target = await openStore(targetUrl, tables);
   try {
     const source = await openStore(path);
     // The inner transaction commits first, so that there is no moment at which both could hand out addresses.

@@ -18,12 +18,12 @@ type Row = Record<string, unknown>;
 /** Small enough that PostgreSQL never takes the wait for a page for a stalled writer. */
 const ROWS_PER_PAGE = 2_000;
 
-/** Asks a SQLite database, so that a later release's table is not forgotten. A copy gets its own lease and format. */
+/** Asks a SQLite database, so that a later release's table is not forgotten. A copy gets its own lease, format and list of wallets. */
 export async function listTables(sqlite: Db): Promise<Table[]> {
   const { rows } = await sql<{ owner: keyof Schema; name: string; pk: number }>`
     select tables.name as owner, columns.name, columns.pk
     from sqlite_master as tables, pragma_table_info(tables.name) as columns
-    where tables.type = 'table' and tables.name not like 'sqlite%' and tables.name not in ('lease', 'migrations', 'module_migrations')
+    where tables.type = 'table' and tables.name not like 'sqlite%' and tables.name not in ('lease', 'migrations', 'module_migrations', 'wallets')
     order by tables.name, columns.pk, columns.cid`.execute(sqlite);
   return [...groupBy(rows, ({ owner }) => owner)].map(([name, columns]) => ({
     name,

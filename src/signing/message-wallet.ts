@@ -70,6 +70,8 @@ export function serveMessageWallet(
         const { address } = signer;
         const signature = await signer.sign(Buffer.from(body.message));
         const signed = {
+          walletId: id,
+          chainId: null,
           hash: signature,
           senderAddress: address,
           recipientAddress: address,

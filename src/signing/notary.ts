@@ -91,7 +91,12 @@ export class Notary {
     return { signer, name: signatory.hd_index, address: signatory.address };
   }
 
-  #record(signature: Hex, sender: Address, recipient: Address, labels: Labels): Promise<EthereumRecord> {
+  async #record(
+    signature: Hex,
+    sender: Address,
+    recipient: Address,
+    labels: Labels,
+  ): Promise<EthereumRecord> {
     const signedTransaction = {
       r: `0x${signature.slice(2, 66)}`,
       s: `0x${signature.slice(66, 130)}`,
@@ -99,6 +104,11 @@ export class Notary {
       signature,
     } as const;
     const parties = { senderAddress: checksummed(sender), recipientAddress: checksummed(recipient) };
-    return recordSigning(this.store.write, { hash: signature, ...parties, signedTransaction }, labels);
+    const { wallet_id: walletId, chain_id: chainId } = await readInstallation(this.store.db);
+    return recordSigning(
+      this.store.write,
+      { walletId, chainId, hash: signature, ...parties, signedTransaction },
+      labels,
+    );
   }
 }

@@ -22,6 +22,9 @@ export interface Labels {
 
 /** What was signed, in the forms of its own chain. */
 export interface Signature<Parts> {
+  readonly walletId: string;
+  /** Null where that is no EVM chain. */
+  readonly chainId: number | null;
   readonly hash: string;
   readonly senderAddress: string;
   readonly recipientAddress: string;

@@ -3,9 +3,10 @@ import { allowOrigins } from "../core/api/cors.js";
 import { Envelope, success } from "../core/api/envelope.js";
 import { AddressInput, Exactly, LABELS } from "../core/api/fields.js";
 import { parseBytes, parseMetadata } from "../core/api/inputs.js";
-import { type Routes, WALLET } from "../core/api/routes.js";
+import type { Routes } from "../core/api/routes.js";
 import type { Running, ServiceParts } from "../core/feature.js";
 import type { Store } from "../core/store/store.js";
+import { MAIN } from "../core/wallets.js";
 import { Inquiries } from "../deposits/addresses/inquiries.js";
 import { ownAddress } from "../deposits/routes/own-address.js";
 import type { SigningSettings } from "./feature.js";
@@ -28,9 +29,9 @@ const TypedDataRequest = Exactly({
 });
 
 const SIGNATORIES = [
-  { path: WALLET, whose: "the service's own signer", params: Type.Object({}) },
+  { path: "", whose: "the service's own signer", params: Type.Object({}) },
   {
-    path: `${WALLET}/addresses/:address`,
+    path: "/addresses/:address",
     whose: "an address's key",
     params: Type.Object({ address: AddressInput }),
   },
@@ -43,9 +44,11 @@ export function serveSigning({ store, keyring, settings }: ServiceParts<SigningS
     inquiries: new Inquiries(store.write),
   };
   return {
-    async routes(app, { notReadyReasons }) {
-      await app.register(signBytesRoute, { ...parts, origins: settings.corsOrigins, notReadyReasons });
-      await app.register(signingRoutes, { ...parts, notReadyReasons });
+    async routes(app, { walletPath, notReadyReasons }) {
+      const shared = { ...parts, walletPath, notReadyReasons };
+      if (settings.walletId === MAIN)
+        await app.register(signBytesRoute, { ...shared, origins: settings.corsOrigins });
+      await app.register(signingRoutes, shared);
     },
     close: () => parts.inquiries.flush(),
   };
@@ -63,7 +66,7 @@ const signBytesRoute: Routes<{ notary: Notary; origins: readonly string[] }> = a
 };
 
 const signingRoutes: Routes<{ store: Store; notary: Notary; inquiries: Inquiries }> = async (app, parts) => {
-  const { notary } = parts;
+  const { notary, walletPath } = parts;
   const config = { access: "sign" } as const;
 
   async function signatoryOf({ address }: { address?: string }): Promise<Signatory> {
@@ -74,7 +77,7 @@ const signingRoutes: Routes<{ store: Store; notary: Notary; inquiries: Inquiries
     const shared = { tags: ["Signing"], params, response: { 200: Envelope(Signing) } };
 
     app.post(
-      `${path}/signing/message`,
+      `${walletPath}${path}/signing/message`,
       {
         config,
         schema: { ...shared, summary: `Sign a message (EIP-191) with ${whose}`, body: MessageRequest },
@@ -86,7 +89,7 @@ const signingRoutes: Routes<{ store: Store; notary: Notary; inquiries: Inquiries
     );
 
     app.post(
-      `${path}/signing/typed-data`,
+      `${walletPath}${path}/signing/typed-data`,
       {
         config,
         schema: { ...shared, summary: `Sign typed data (EIP-712) with ${whose}`, body: TypedDataRequest },

@@ -7,6 +7,7 @@ import {
   HashText,
   LABELLED,
   LABELS,
+  Nullable,
   SignatureText,
   Time,
 } from "../core/api/fields.js";
@@ -23,6 +24,8 @@ export function SigningOf<Address extends TSchema, Signature extends TSchema, Pa
       id: Type.String(),
       type: Type.Literal("SIGNED"),
       status: Type.Literal("SUCCESS"),
+      walletId: Type.String(),
+      chainId: Nullable(Type.Integer({ description: "Null for a wallet that is no EVM chain." })),
       hash: signature,
       senderAddress: address,
       recipientAddress: address,

@@ -1,12 +1,13 @@
-import type { Logger } from "pino";
 import { ChangeWatch } from "../core/change-watch.js";
 import type { Settings } from "../core/config/settings.js";
-import { readInstallation, readProgress } from "../core/installation/state.js";
+import { findInstallation, readProgress } from "../core/installation/state.js";
 import { readLease } from "../core/store/lease.js";
+import type { Db } from "../core/store/schema.js";
 import type { Store } from "../core/store/store.js";
-import type { LeaseRow, ProgressRow } from "../core/store/tables/installation.js";
+import type { InstallationRow, LeaseRow, ProgressRow } from "../core/store/tables/installation.js";
 import { storageProblemOf } from "../core/store/unavailable.js";
-import { WriteCheck } from "./write-check.js";
+import { inTermsOf } from "../core/wallets.js";
+import type { WriteCheck } from "./write-check.js";
 
 export const FAR_BEHIND_BLOCKS = 50;
 
@@ -17,30 +18,38 @@ export const NOT_WRITABLE = "database not writable";
 const TOLERATED_SKEW_MS = 300_000;
 
 export interface ReadinessParts {
-  readonly store: Pick<Store, "db" | "write">;
-  readonly settings: Pick<Settings, "maxHeadAgeSeconds" | "pool">;
-  readonly log: Pick<Logger, "info" | "error">;
+  readonly store: Pick<Store, "db">;
+  readonly settings: Pick<Settings, "walletId" | "maxHeadAgeSeconds" | "pool">;
+  /** Undefined once the checks at start have passed. */
+  readonly startProblem: string | undefined;
 }
 
-/** Says why the service is not ready. One for each process, since it remembers what it saw. */
+/** Null before the wallet's first start. */
+async function readState(db: Db): Promise<[InstallationRow, ProgressRow, LeaseRow] | null> {
+  const installation = await findInstallation(db);
+  return installation ? [installation, await readProgress(db), await readLease(db)] : null;
+}
+
+/** Says why a wallet is not ready. One for each wallet and process, since it remembers what it saw. */
 export class Readiness {
-  readonly writes: WriteCheck;
   readonly #head = new ChangeWatch();
   readonly #beat = new ChangeWatch();
 
-  constructor(private readonly parts: ReadinessParts) {
-    this.writes = new WriteCheck(parts.store.write, parts.log);
-  }
+  constructor(
+    private readonly parts: ReadinessParts,
+    private readonly writes: WriteCheck,
+  ) {}
 
   /** What is wrong, in words fit for anyone to read. An empty list means ready. */
-  async reasons(startChecksPassed: boolean): Promise<string[]> {
-    const { store, settings } = this.parts;
+  async reasons(): Promise<string[]> {
+    return (await this.#reasons()).map((reason) => inTermsOf(this.parts.settings.walletId, reason));
+  }
+
+  async #reasons(): Promise<string[]> {
+    const { store, settings, startProblem } = this.parts;
     const writeProblem = await this.writes.problem();
-    const state = await Promise.all([
-      readInstallation(store.db),
-      readProgress(store.db),
-      readLease(store.db),
-    ]).catch((error: unknown) => storageProblemOf(error));
+    const state = await readState(store.db).catch((error: unknown) => storageProblemOf(error));
+    if (state === null) return [startProblem ?? "the first start has not finished"];
     if (state === undefined) return ["database unreachable"];
     if (typeof state === "string") return [`database unreachable: ${state}`];
     const [{ hold, pool }, progress, lease] = state;
@@ -53,7 +62,7 @@ export class Readiness {
     // Without writes, what the database says of the node is out of date.
     if (writeProblem) return [...reasons, `${NOT_WRITABLE}: ${writeProblem}`];
     if (progress.node_problem?.startsWith(NOT_WRITABLE)) return [...reasons, progress.node_problem];
-    if (!startChecksPassed) reasons.push("node unreachable: the checks at start have not passed yet");
+    if (startProblem) reasons.push(startProblem);
     return [...reasons, ...this.#clockReasons(lease), ...this.#chainReasons(progress)];
   }
 

@@ -1,23 +1,23 @@
+import { setMaxListeners } from "node:events";
 import { preferHighestNode } from "../core/chain/blocks.js";
 import { NodeFault } from "../core/chain/errors.js";
-import type { Node } from "../core/chain/node.js";
-import type { Started } from "../core/environment.js";
 import { messageOf } from "../core/errors.js";
 import type { ServiceParts } from "../core/feature.js";
 import { updateProgress } from "../core/installation/state.js";
 import { pause } from "../core/pause.js";
 import { Lease, RENEW_EVERY_MS, type Term } from "../core/store/lease.js";
+import type { Write } from "../core/store/store.js";
 import { codeOf, storageProblemOf } from "../core/store/unavailable.js";
+import { writeIn } from "../core/store/wallet-tables.js";
 import { runWebhooks } from "../core/webhooks/dispatcher.js";
 import { worksOf } from "./modules.js";
 import { NOT_WRITABLE } from "./readiness.js";
+import type { ServedWallet } from "./served-wallet.js";
 import { Worker } from "./worker.js";
 
 export interface WorkerParts extends ServiceParts {
-  readonly node: Node;
-  readonly features: readonly Started[];
-  /** Whether the checks at start have passed. Webhooks go out even before. */
-  cleared(): boolean;
+  /** Webhooks go out even before any has passed its checks at start. */
+  readonly wallets: readonly ServedWallet[];
 }
 
 /** How often a standby looks at the lease, and an idle leader for new requests. */
@@ -41,28 +41,27 @@ export async function runWorker(parts: WorkerParts, stop: AbortSignal): Promise<
   }
 }
 
+async function repeat(everyMs: number, until: AbortSignal, job: () => Promise<unknown>): Promise<void> {
+  while (!until.aborted) {
+    // A renewal logs its own failure, and the worker's loop reports a node that is down.
+    await job().catch(() => {});
+    await pause(everyMs, until);
+  }
+}
+
+/** Each wallet has a loop of its own, so that a chain that hangs holds up no other. */
 async function lead(parts: WorkerParts, term: Term, stop: AbortSignal): Promise<void> {
-  const { store, node, log } = parts;
+  const { store, wallets, log } = parts;
   log.info("this worker leads");
-  const ending = AbortSignal.any([stop, term.lost]);
   const ended = new AbortController();
-  const fenced = { ...parts, db: store.db, write: term.write };
-  const repeat = async (everyMs: number, job: () => Promise<unknown>): Promise<void> => {
-    while (!ended.signal.aborted) {
-      // A renewal logs its own failure, and the worker's loop reports a node that is down.
-      await job().catch(() => {});
-      await pause(everyMs, ended.signal);
-    }
-  };
-  const renewing = repeat(RENEW_EVERY_MS, renewal(parts, term));
-  void repeat(COMPARE_NODES_EVERY_MS, async () => parts.cleared() && preferHighestNode(node));
+  const ending = AbortSignal.any([stop, term.lost, ended.signal]);
+  setMaxListeners(0, ending);
+  const renewing = repeat(RENEW_EVERY_MS, ended.signal, renewal(parts, term));
   try {
-    const worker = new Worker(
-      fenced,
-      worksOf(parts.features, { db: store.db, write: term.write, node, log }, ending),
-      ending,
-    );
-    await Promise.all([runWebhooks(fenced, ending), loop(parts, term, worker, ending)]);
+    await Promise.all([
+      runWebhooks({ ...parts, db: store.db, write: term.write }, ending),
+      ...wallets.map((wallet) => loop(wallet, writeIn(term.write, wallet.settings.walletId), ending)),
+    ]);
   } finally {
     ended.abort();
     await renewing;
@@ -90,20 +89,18 @@ function renewal({ log }: WorkerParts, term: Term): () => Promise<void> {
  * A disk that has no room for a block may still have room for this, and then every process's `/readyz` has
  * the cause. The next step that follows the chain clears it.
  */
-async function noteRefusedWrite(term: Term, error: unknown): Promise<void> {
+async function noteRefusedWrite(write: Write, error: unknown): Promise<void> {
   const problem = storageProblemOf(error);
   if (!problem) return;
-  await term
-    .write((db) => updateProgress(db, { node_problem: `${NOT_WRITABLE}: ${problem}` }))
-    .catch(() => {});
+  await write((db) => updateProgress(db, { node_problem: `${NOT_WRITABLE}: ${problem}` })).catch(() => {});
 }
 
-async function loop(
-  { settings, log, cleared }: WorkerParts,
-  term: Term,
-  worker: Worker,
-  ending: AbortSignal,
-): Promise<void> {
+async function loop(wallet: ServedWallet, write: Write, ending: AbortSignal): Promise<void> {
+  const { settings, store, node, log, features } = wallet;
+  const chain = { db: store.db, write, node, log };
+  const worker = new Worker({ ...chain, settings }, worksOf(features, chain, ending), ending);
+  const cleared = (): boolean => wallet.startProblem === undefined;
+  void repeat(COMPARE_NODES_EVERY_MS, ending, async () => cleared() && preferHighestNode(node));
   let failures = 0;
   while (!ending.aborted) {
     try {
@@ -118,7 +115,7 @@ async function loop(
       if (ending.aborted) return;
       if (error instanceof NodeFault) log.warn({ cause: error.message }, "the chain cannot be followed");
       else log.error({ err: error }, "the worker's step failed");
-      await noteRefusedWrite(term, error);
+      await noteRefusedWrite(write, error);
       await pause(Math.min(settings.pollIntervalMs * 2 ** Math.min(failures++, 16), MAX_BACK_OFF_MS), ending);
     }
   }

@@ -1,6 +1,7 @@
 import { getHeader, type Header } from "../core/chain/blocks.js";
 import { means } from "../core/chain/errors.js";
 import { keepFault } from "../core/chain/node.js";
+import type { Settings } from "../core/config/settings.js";
 import type { Work } from "../core/feature.js";
 import type { FollowerParts } from "../core/follower/follower.js";
 import { Follower } from "../core/follower/follower.js";
@@ -19,7 +20,7 @@ export class Worker {
   readonly #follower: Follower;
 
   constructor(
-    private readonly parts: FollowerParts,
+    private readonly parts: FollowerParts & { readonly settings: Pick<Settings, "wallets"> },
     private readonly works: readonly Work[],
     private readonly stop: AbortSignal,
   ) {
@@ -59,6 +60,7 @@ export class Worker {
       // A node that names no such block is still followed, so that deposits are seen.
       const tagFault = await this.#follower.readTag().catch(keepFault);
       head = await getHeader(this.parts.node, "latest");
+      if (this.#mayBeAnotherChain(head, before)) this.parts.node.doubtChain();
       if (head.number > before.head_number)
         await this.#note({ head_number: head.number, head_changed_at: Date.now() });
       let blocks = 0;
@@ -80,6 +82,12 @@ export class Worker {
       if (node_problem !== before.node_problem) await this.#note({ node_problem });
       throw error;
     }
+  }
+
+  /** Among several chains, nodes are easily mixed up. So there each new head costs a question about the chain's id. */
+  #mayBeAnotherChain(head: Header, { scanned_number, scanned_hash }: ProgressRow): boolean {
+    if (scanned_number - head.number > TOLERATED_LAG_BLOCKS) return true;
+    return this.parts.settings.wallets.length > 1 && head.hash !== scanned_hash;
   }
 
   #note(changes: Partial<ProgressRow>): Promise<void> {

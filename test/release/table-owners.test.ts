@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
+import { CHAIN_TABLES } from "../../src/core/store/wallet-tables.js";
 
 const source = fileURLToPath(new URL("../../src", import.meta.url));
 
@@ -26,6 +27,7 @@ const OWNERS: Record<string, string> = {
   lease: "core/store/lease.ts",
   migrations: "core/store/migrate.ts",
   module_migrations: "core/store/migrate.ts",
+  wallets: "core/store/wallets.ts",
   write_probe: "core/store/write-probe.ts",
   deliveries: "core/webhooks",
   webhooks: "core/webhooks",
@@ -73,8 +75,8 @@ const WRITES = [call("insertInto|updateTable|deleteFrom|replaceInto|mergeInto"),
 const READS = [call(String.raw`(?<!\beb\s*)\.selectFrom`), helper("nextSeq|countByStatus")];
 
 const RAW_SQL = /\bsql(?:<[^`]*?>)?`[^`]*`/g;
-const RAW_WRITE = /\b(?:into|update|delete\s+from)\s+(?:"?(\w+)|\$\{sql\.table)/gi;
-const RAW_READ = /(?<!delete\s+)\bfrom\s+(?:"?(\w+)|\$\{sql\.table)/gi;
+const RAW_WRITE = /\b(?:into|update|delete\s+from)\s+(?:(?:"|\$\{sql\.table\(")?(\w+)|\$\{sql\.table)/gi;
+const RAW_READ = /(?<!delete\s+)\bfrom\s+(?:(?:"|\$\{sql\.table\(")?(\w+)|\$\{sql\.table)/gi;
 
 const isIn = (file: string, ...places: string[]) =>
   places.some((place) => file === place || file.startsWith(`${place}/`));
@@ -139,4 +141,11 @@ test.each([
 test("the check of owners allows joins and subqueries from one's own table", () => {
   const query = 'db.selectFrom("sweeps").innerJoin("assets").select((eb) => eb\n  .selectFrom("progress"))';
   expect(violations("deposits/sweeps/view.ts", query)).toEqual([]);
+});
+
+test("no raw SQL spells out a chain's table, which would be main's in every wallet", () => {
+  const spelledOut = new RegExp(String.raw`(?<!["\w])(?:${[...CHAIN_TABLES].join("|")})\b`);
+  expect("sql`select amount from totals`").toMatch(spelledOut);
+  const statements = files.flatMap(({ text }) => text.match(RAW_SQL) ?? []);
+  expect(statements.filter((statement) => spelledOut.test(statement))).toEqual([]);
 });

@@ -132,6 +132,8 @@ export function settingsOf(scenario: Scenario) {
     autoSweep,
     maxFeePercent,
     bumpAfterBlocks,
+    walletId: "main",
+    wallets: [{ id: "main", pool: POOL }],
     pool: POOL,
     maxFeeWei: BigInt(maxFeeGwei) * GWEI,
     tokens: listedTokens(scenario).map((address) => ({ address, minimum })),

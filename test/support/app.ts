@@ -53,7 +53,8 @@ export async function startApp(variables: Record<string, string> = {}, role: App
   }
   const logged: string[] = [];
   const log = pino({ level: "trace" }, { write: (line) => void logged.push(line) });
-  const features = (await startFeatures(enabled, { store, log })).map(({ running }) => running);
+  const started = await startFeatures(enabled, { store, log });
+  const features = started.map(({ running }) => running);
   const { issuer, inquiries } = features.find(
     (feature) => feature instanceof DepositService,
   ) as DepositService;
@@ -65,10 +66,9 @@ export async function startApp(variables: Record<string, string> = {}, role: App
     store,
     log,
     issuer,
-    features,
+    wallets: [{ settings, store, features: started, startProblem: undefined }],
     metrics: createMetrics(store),
     modulesOff: modulesOff(settings),
-    startChecksPassed: () => true,
   };
   const app = await buildApp(parts);
   onTestFinished(async () => {

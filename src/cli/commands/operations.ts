@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { argument } from "../../core/commands/arguments.js";
+import { argument, walletOption } from "../../core/commands/arguments.js";
 import type { Output } from "../../core/commands/print.js";
 import { addReportCommand, printReport } from "../../core/commands/print.js";
 import { withStages } from "../../core/commands/progress.js";
@@ -31,16 +31,19 @@ async function runBackup(file: string, { json }: Output): Promise<void> {
   );
   const { rows, scanned, nextIndex } = report;
   const line = `Wrote ${countOf(rows)} rows to ${report.file}: scanned to block ${scanned}, next index ${nextIndex}.`;
-  printReport(report, () => [line], json);
+  const further = (report.wallets ?? []).map(
+    ({ id, scanned }) => `Wallet ${id}: scanned to block ${scanned}.`,
+  );
+  printReport(report, () => [line, ...further], json);
 }
 
-async function runDoctor({ json }: Output): Promise<void> {
+async function runDoctor({ json, wallet }: Output & { wallet?: string }): Promise<void> {
   const { loadProcessEnvironment } = await import("../../environment.js");
   const environment = await loadProcessEnvironment();
   const { doctor } = await import("../../operations/doctor/doctor.js");
   const { doctorLines } = await import("../../core/verdicts.js");
   const { pino } = await import("pino");
-  const report = await doctor(environment, pino({ enabled: false }));
+  const report = await doctor(environment, pino({ enabled: false }), wallet);
   printReport(report, doctorLines, json);
   if (!report.ok) process.exitCode = 1;
 }
@@ -62,7 +65,7 @@ export function addOperationsCommands(program: Command): void {
   addReportCommand(
     program,
     "backup",
-    "write a consistent copy of the database, also while serving",
+    "write a consistent copy of the database, with all its wallets, also while serving",
     'deposit-proxy backup "backups/$(date +%F).db"',
   )
     .argument("<file>", "a new SQLite file")
@@ -73,7 +76,9 @@ export function addOperationsCommands(program: Command): void {
     "doctor",
     "check the settings, nodes, pool, tokens and gas tank, and name each fix",
     "deposit-proxy doctor",
-  ).action(runDoctor);
+  )
+    .addOption(walletOption("only this wallet"))
+    .action(runDoctor);
 
   addReportCommand(
     program,

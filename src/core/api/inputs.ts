@@ -1,7 +1,9 @@
+import type { Settings } from "../config/settings.js";
 import { readAddress } from "../eip55.js";
-import { Refusal } from "../errors.js";
+import { messageOf, Refusal } from "../errors.js";
 import { type Address, type Asset, type Hex, NATIVE } from "../primitives.js";
 import type { PageRequest } from "../store/paging.js";
+import { MAIN, type WalletChoice, walletChoice } from "../wallets.js";
 import { DEFAULT_PAGE_SIZE } from "./fields.js";
 
 const MAX_METADATA_BYTES = 8 * 1024;
@@ -70,4 +72,16 @@ export function parseMetadata(metadata: unknown): string | undefined {
     "metadata_too_large",
     `The metadata may be at most ${MAX_METADATA_BYTES} bytes of JSON.`,
   );
+}
+
+/** Without a choice it is `main` alone, so that a consumer written for one chain never takes POL for ETH. */
+export function parseWallets(
+  given: string | readonly string[] | undefined,
+  { wallets }: Pick<Settings, "wallets">,
+): WalletChoice {
+  try {
+    return walletChoice(wallets.map(({ id }) => id))([given ?? MAIN].flat().join());
+  } catch (error) {
+    throw new Refusal(400, "invalid_wallets", `wallets ${messageOf(error)}`);
+  }
 }

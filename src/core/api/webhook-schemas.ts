@@ -18,7 +18,7 @@ const EVENT = {
     type: "object",
     additionalProperties: true,
     description:
-      "A snapshot: a Deposit for `deposit.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`.",
+      "A snapshot: a Deposit for `deposit.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`. Each has `chainId` and `walletId`.",
   }),
 };
 
@@ -58,6 +58,7 @@ export const Resent = Type.Object({ eventId: Type.String(), webhookIds: Type.Arr
 const WEBHOOK = {
   id: Type.String({ description: "`operator` stands for `WEBHOOK_URL`." }),
   url: Nullable(Type.String({ description: "Null for `WEBHOOK_URL`, which may hold a secret." })),
+  wallets: Type.Array(Type.String(), { description: "The ids of the wallets whose events it gets, or `*`." }),
   createdAt: Time,
 };
 

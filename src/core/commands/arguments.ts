@@ -1,7 +1,9 @@
+import { Option } from "commander";
 import { looksLikePrivateKey } from "../config/secret.js";
 import { InvalidValue, type Parser } from "../config/values.js";
 import { SettingsError } from "../errors.js";
 import type { Keyring } from "../keys/keyring.js";
+import { walletId } from "../wallets.js";
 
 /** Makes a parser for commander whose errors, unlike commander's own, do not quote the value. */
 export function argument<T>(name: string, parse: Parser<T>): Parser<T> {
@@ -32,4 +34,8 @@ export function refusePrivateKeys(args: readonly string[]): void {
       "MASTER_KEY_FILE, and give --xpub what `deposit-proxy xpub` prints. " +
       "Remove the key from your shell's history.",
   ]);
+}
+
+export function walletOption(description: string): Option {
+  return new Option("--wallet <id>", description).argParser(argument("--wallet", walletId));
 }

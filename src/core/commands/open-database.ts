@@ -6,7 +6,7 @@ import { openStore, type Store } from "../store/store.js";
 /** Opens the database for writing. In a wrong folder there is none, so making one is refused or announced. */
 export async function openForCommand(
   databaseUrl: Secret,
-  { mayCreate }: { mayCreate: boolean },
+  { mayCreate, wallets = [] }: { mayCreate: boolean; wallets?: readonly string[] },
 ): Promise<Store> {
   const url = databaseUrl.reveal();
   const content = await contentOf(url);
@@ -16,7 +16,7 @@ export async function openForCommand(
       `DATABASE_URL: no service has started on this database (${locationOf(url)}). If one should have, ${advice}`,
     ]);
   }
-  const store = await openStore(url);
+  const store = await openStore(url, { wallets });
   if (content !== "installation") {
     console.error(
       `THIS IS A NEW DATABASE, on which no service has started: ${locationOf(url)}. If you meant another, ${advice}`,

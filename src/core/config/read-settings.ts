@@ -1,14 +1,14 @@
 import type { Address } from "../primitives.js";
+import { furtherWalletIds, MAIN, walletChoice } from "../wallets.js";
 import type { SettingsReader } from "./reader.js";
 import type { Secret } from "./secret.js";
-import type { Settings } from "./settings.js";
+import type { ChainSettings, Settings } from "./settings.js";
 import * as value from "./values.js";
 
 export type NodeSettings = Pick<Settings, "rpcUrls" | "rpcTimeoutMs" | "rpcRateLimit" | "traces">;
 
 /** The settings that must agree with the master key. */
 export interface KeyedSettings {
-  readonly pool: Address | undefined;
   readonly gasTankAddress: Address | undefined;
   readonly authSecret: Secret | undefined;
 }
@@ -33,9 +33,29 @@ export function readNodeSettings(reader: SettingsReader): NodeSettings {
   };
 }
 
+/** `main` is the first. */
+export function readWalletIds(reader: SettingsReader, moduleNames: readonly string[]): string[] {
+  return [MAIN, ...(reader.optional("CHAINS", (text) => furtherWalletIds(text, moduleNames)) ?? [])];
+}
+
+/** Undefined where the pool is missing, which is reported. */
+export function readChainSettings(reader: SettingsReader, walletId: string): ChainSettings | undefined {
+  const settings = {
+    walletId,
+    ...readNodeSettings(reader),
+    confirmations: reader.optional("CONFIRMATIONS", value.confirmations) ?? 12,
+    pollIntervalMs: reader.optional("POLL_INTERVAL_MS", value.wholeNumber(1, HOUR * 1000)) ?? 1000,
+    maxHeadAgeSeconds: reader.optional("MAX_HEAD_AGE_SECONDS", value.wholeNumber(1, MAX_INT32)) ?? 120,
+    maxFeeWei: reader.optional("MAX_FEE_GWEI", value.scaledNumber(9, 1_000_000_000)) ?? 200_000_000_000n,
+    bumpAfterBlocks: reader.optional("BUMP_AFTER_BLOCKS", value.wholeNumber(1, 1_000_000)) ?? 3,
+    tokens: reader.optional("TOKENS", value.tokens) ?? [],
+  };
+  const pool = reader.required("POOL_ADDRESS", value.address, "Give the address that deposits are swept to.");
+  return pool && { ...settings, pool };
+}
+
 export function readKeyedSettings(reader: SettingsReader): KeyedSettings {
   return {
-    pool: reader.required("POOL_ADDRESS", value.address, "Give the address that deposits are swept to."),
     gasTankAddress: reader.optional("GAS_TANK_ADDRESS", value.address),
     authSecret: reader.optional("AUTH_SECRET", value.randomSecret(16)),
   };
@@ -53,25 +73,22 @@ function readWebhook(reader: SettingsReader): Settings["webhook"] {
 }
 
 /** A bad value is reported to the reader, whose `finish` then throws: its default here is never used. */
-export function readPlainSettings(reader: SettingsReader): Omit<Settings, keyof KeyedSettings | "modules"> {
+export function readPlainSettings(
+  reader: SettingsReader,
+  walletIds: readonly string[],
+): Omit<Settings, keyof KeyedSettings | keyof ChainSettings | "modules" | "wallets"> {
   const logLevel = value.oneOf("fatal", "error", "warn", "info", "debug", "trace", "silent");
   const delays = value.listOf(value.wholeNumber(0, 30 * DAY));
   return {
-    ...readNodeSettings(reader),
     databaseUrl: readDatabaseUrl(reader),
     host: reader.optional("HOST", value.host) ?? "127.0.0.1",
     port: reader.optional("PORT", value.wholeNumber(0, 65_535)) ?? 3000,
-    confirmations: reader.optional("CONFIRMATIONS", value.confirmations) ?? 12,
-    pollIntervalMs: reader.optional("POLL_INTERVAL_MS", value.wholeNumber(1, HOUR * 1000)) ?? 1000,
-    maxHeadAgeSeconds: reader.optional("MAX_HEAD_AGE_SECONDS", value.wholeNumber(1, MAX_INT32)) ?? 120,
-    maxFeeWei: reader.optional("MAX_FEE_GWEI", value.scaledNumber(9, 1_000_000_000)) ?? 200_000_000_000n,
-    bumpAfterBlocks: reader.optional("BUMP_AFTER_BLOCKS", value.wholeNumber(1, 1_000_000)) ?? 3,
-    tokens: reader.optional("TOKENS", value.tokens) ?? [],
     apiKey: reader.optional("API_KEY", value.randomSecret(24)),
     rateLimit: reader.optional("RATE_LIMIT", value.wholeNumber(0, MAX_INT32)) ?? 120,
     trustProxy: reader.optional("TRUST_PROXY", value.listOf(value.proxyRange)) ?? [],
     corsOrigins: reader.optional("CORS_ORIGINS", value.listOf(value.origin)) ?? [],
     webhook: readWebhook(reader),
+    webhookWallets: reader.optional("WEBHOOK_WALLETS", walletChoice(walletIds)) ?? [MAIN],
     webhookRetrySeconds: reader.optional("WEBHOOK_RETRY_SECONDS", delays) ?? RETRY_SECONDS,
     webhookAllowPrivate: reader.optional("WEBHOOK_ALLOW_PRIVATE", value.flag) ?? false,
     logLevel: reader.optional("LOG_LEVEL", logLevel) ?? "info",

@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import { SettingsError } from "../errors.js";
+import { inTermsOf, MAIN, settingOf } from "../wallets.js";
 import {
   configFileSource,
   dotenvSource,
@@ -48,6 +49,7 @@ export class SettingsReader {
   readonly #sources: Sources;
   /** Missing where the file cannot be read. */
   readonly #configFile: Source | undefined;
+  #walletId = MAIN;
 
   constructor(
     env: Variables,
@@ -56,6 +58,16 @@ export class SettingsReader {
     const dotenv = this.#attempt(".env", () => dotenvSource(folder, this.#problems));
     this.#configFile = this.#attempt(".config.json", () => configFileSource(folder, this.#problems));
     this.#sources = [environmentSource(env), dotenv, this.#configFile];
+  }
+
+  /** While `read` runs, a chain's setting is the one with this wallet's name in front. */
+  forWallet<T>(id: string, read: () => T): T {
+    this.#walletId = id;
+    try {
+      return read();
+    } finally {
+      this.#walletId = MAIN;
+    }
   }
 
   /** True for a bad value too. */
@@ -84,7 +96,7 @@ export class SettingsReader {
   }
 
   report(problem: string): void {
-    this.#problems.push(problem);
+    this.#problems.push(inTermsOf(this.#walletId, problem));
   }
 
   /** Gives the result, or throws every problem met on the way to it. */
@@ -95,10 +107,11 @@ export class SettingsReader {
   }
 
   #find(name: string, sources: Sources): (Entry & { readonly isPath: boolean }) | undefined {
+    const variable = settingOf(this.#walletId, name);
     for (const source of sources) {
-      const entry = source?.(name);
+      const entry = source?.(variable);
       const direct = entry && (name === VERBATIM || trimValue(entry.value)) ? entry : undefined;
-      const path = SECRETS.has(name) ? source?.(`${name}_FILE`) : undefined;
+      const path = SECRETS.has(name) ? source?.(`${variable}_FILE`) : undefined;
       if (direct && path) this.report(`${direct.label} and ${path.label} are both set. Keep one.`);
       if (direct) return { ...direct, isPath: false };
       if (path) return { ...path, isPath: true };

@@ -1,7 +1,8 @@
-import { sql } from "kysely";
+import { type Expression, expressionBuilder, type SqlBool, sql } from "kysely";
 import { type Page, type PageRequest, readPage } from "../store/paging.js";
-import type { Db } from "../store/schema.js";
+import type { Db, Schema } from "../store/schema.js";
 import type { EventRow } from "../store/tables/events.js";
+import { EVERY_WALLET, type WalletChoice } from "../wallets.js";
 import type { EventName } from "./outbox.js";
 
 /** An event as the API lists it, and as a webhook's body. */
@@ -15,6 +16,8 @@ export interface EventView {
 export interface EventFilter {
   readonly subject?: string | undefined;
   readonly event?: EventName | undefined;
+  /** All of them, by default. */
+  readonly wallets?: WalletChoice;
 }
 
 export type EventBody = Pick<EventRow, "id" | "event" | "data" | "created_at"> & { metadata: string | null };
@@ -59,7 +62,7 @@ export async function followEvents(db: Db, filter: EventFilter, page: PageReques
 
 function readEvents(
   db: Db,
-  { subject, event }: EventFilter,
+  { subject, event, wallets = [EVERY_WALLET] }: EventFilter,
   page: PageRequest,
 ): Promise<Page<EventBody & { seq: number }>> {
   let query = selectEventBodies(db).select("position as seq");
@@ -67,14 +70,24 @@ function readEvents(
   // A subject has few events. Adding "" keeps the planner off the index by name, which has millions.
   const name = subject === undefined ? sql.ref("event") : sql`event || ''`;
   if (event !== undefined) query = query.where(name, "=", event);
-  return readPage(query, "position", page);
+  return readPage(query.where(ofWallets(wallets, (subject ?? event) === undefined)), "position", page);
 }
 
-export async function countEventsAfter(db: Db, position: number): Promise<number> {
+/** The index by wallet gives only one wallet's events in their order. */
+function ofWallets(wallets: WalletChoice, mayUseIndex: boolean): Expression<SqlBool> {
+  const eb = expressionBuilder<Schema, "events">();
+  const [only, ...others] = wallets;
+  if (wallets.includes(EVERY_WALLET)) return eb.and([]);
+  if (only && others.length === 0 && mayUseIndex) return eb("wallet_id", "=", only);
+  return eb(sql<string>`wallet_id || ''`, "in", wallets);
+}
+
+export async function countEventsAfter(db: Db, position: number, wallets: WalletChoice): Promise<number> {
   const { count } = await db
     .selectFrom("events")
     .select(db.fn.countAll<number>().as("count"))
     .where("position", ">", position)
+    .where(ofWallets(wallets, true))
     .executeTakeFirstOrThrow();
   return count;
 }

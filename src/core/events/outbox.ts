@@ -2,6 +2,7 @@ import { createHash, randomUUID } from "node:crypto";
 import { readInstallation } from "../installation/state.js";
 import { insertRows } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
+import { MAIN } from "../wallets.js";
 import { recordLanes } from "./lanes.js";
 
 /** Like the scopes, they are part of the API whichever modules are on: the log keeps a module's events when it is off. */
@@ -23,7 +24,8 @@ export interface NewEvent {
   readonly subject: string;
   /** Deliveries take turns between lanes. A subject keeps one, by default its event's family, such as `signed`. */
   readonly lane?: string;
-  readonly data: unknown;
+  /** It gains `chainId` and `walletId`, unless it has them. */
+  readonly data: object;
   /** JSON text that stands for `data.metadata`. It is stored once, however many events have it. */
   readonly metadata?: string | undefined;
 }
@@ -55,7 +57,7 @@ async function storeMetadata(db: Db, events: readonly NewEvent[]): Promise<Map<s
 /** Call in the write transaction of the change that the events report. */
 export async function appendEvents(db: Db, events: readonly NewEvent[]): Promise<void> {
   if (events.length === 0) return;
-  const { counter_floor } = await readInstallation(db);
+  const { counter_floor, wallet_id, chain_id } = await readInstallation(db);
   const first = Math.max(await lastPosition(db), counter_floor) + 1;
   const now = Date.now();
   const metadataIds = await storeMetadata(db, events);
@@ -67,13 +69,18 @@ export async function appendEvents(db: Db, events: readonly NewEvent[]): Promise
       id: randomUUID(),
       event,
       subject,
-      data: JSON.stringify(data),
+      wallet_id,
+      data: JSON.stringify({ chainId: chain_id, walletId: wallet_id, ...data }),
       metadata_id: metadataIds.get(metadata) ?? null,
       created_at: now,
     })),
   );
   await recordLanes(
     db,
-    events.map(({ event, lane = event.replace(/\..*/, "") }, offset) => ({ position: first + offset, lane })),
+    events.map(({ event, lane = event.replace(/\..*/, "") }, offset) => ({
+      position: first + offset,
+      // A lane is of one wallet, so that an endpoint gets all of it or none.
+      lane: wallet_id === MAIN ? lane : `${wallet_id}:${lane}`,
+    })),
   );
 }

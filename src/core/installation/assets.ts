@@ -41,7 +41,20 @@ export function amountView(asset: AssetRow, amountRaw: string): AmountView {
 }
 
 /** Only a label. Most chains' coin is ether. */
-const COIN_SYMBOLS: Readonly<Record<number, string>> = { 56: "BNB", 100: "XDAI", 137: "POL", 43114: "AVAX" };
+const COIN_SYMBOLS: Readonly<Record<number, string>> = {
+  56: "BNB",
+  97: "tBNB",
+  100: "XDAI",
+  137: "POL",
+  146: "S",
+  204: "BNB",
+  250: "FTM",
+  5000: "MNT",
+  42220: "CELO",
+  43113: "AVAX",
+  43114: "AVAX",
+  80002: "POL",
+};
 
 export async function recordCoin(db: Db, chainId: number): Promise<void> {
   await db

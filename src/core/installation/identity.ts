@@ -5,10 +5,12 @@ import { SettingsError } from "../errors.js";
 import type { Configuration } from "../feature.js";
 import type { Db } from "../store/schema.js";
 import type { InstallationRow } from "../store/tables/installation.js";
+import { MAIN } from "../wallets.js";
 import { recordCoin } from "./assets.js";
 import { insertInstallation, updateInstallation } from "./state.js";
+import { readInstallations } from "./wallets.js";
 
-// One master key serves one database, on one chain, with one pool.
+// One master key serves one database. Each of its wallets has one chain and one pool.
 
 export type Identity = Configuration;
 
@@ -27,7 +29,11 @@ export function checkIdentity(recorded: InstallationRow | undefined, { settings,
     );
   }
   // Under another key, a derived secret differs as a matter of course.
-  if (recorded && sameKey && recorded.auth_fingerprint !== fingerprint(settings.authSecret)) {
+  if (
+    recorded?.wallet_id === MAIN &&
+    sameKey &&
+    recorded.auth_fingerprint !== fingerprint(settings.authSecret)
+  ) {
     problems.push(
       "AUTH_SECRET is not the one that this database was made with. To change it, run `deposit-proxy set-auth-secret`.",
     );
@@ -46,6 +52,17 @@ export function checkIdentity(recorded: InstallationRow | undefined, { settings,
   if (problems.length > 0) throw new SettingsError(problems);
 }
 
+/** Both wallets would credit each deposit, and race to sweep it. */
+export async function refuseTakenChain(db: Db, walletId: string, chainId: number): Promise<void> {
+  const rival = (await readInstallations(db)).find(
+    (other) => other.chain_id === chainId && other.wallet_id !== walletId,
+  );
+  if (!rival) return;
+  throw new SettingsError([
+    `RPC_URL leads to chain ${chainId}, which is the chain of the wallet ${rival.wallet_id}. Give nodes of another chain.`,
+  ]);
+}
+
 /** Records the first start, with `start` as the block after which scanning begins. Call in a write transaction. */
 export async function recordInstallation(
   db: Db,
@@ -54,10 +71,17 @@ export async function recordInstallation(
   start: BlockId,
 ): Promise<void> {
   const { settings, keyring } = identity;
-  const { pool, authSecret } = settings;
+  const { walletId, pool, authSecret } = settings;
+  await refuseTakenChain(db, walletId, chainId);
   await insertInstallation(
     db,
-    { chain_id: chainId, xpub: keyring.xpub, pool, auth_fingerprint: fingerprint(authSecret) },
+    {
+      wallet_id: walletId,
+      chain_id: chainId,
+      xpub: keyring.xpub,
+      pool,
+      auth_fingerprint: fingerprint(authSecret),
+    },
     start,
   );
   await recordCoin(db, chainId);

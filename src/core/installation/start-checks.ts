@@ -5,13 +5,22 @@ import type { Node } from "../chain/node.js";
 import { SettingsError } from "../errors.js";
 import type { Running } from "../feature.js";
 import { locationOf } from "../store/location.js";
+import type { Db } from "../store/schema.js";
 import type { Change, Store } from "../store/store.js";
 import { applyChanges } from "../store/store.js";
+import { MAIN } from "../wallets.js";
 import { describeNewTokens, recordTokens } from "./assets.js";
-import { checkIdentity, type Identity, recordInstallation, recordOwnKeys } from "./identity.js";
+import {
+  checkIdentity,
+  type Identity,
+  recordInstallation,
+  recordOwnKeys,
+  refuseTakenChain,
+} from "./identity.js";
 import type { KeptAnswers } from "./kept-answers.js";
 import { findInstallation } from "./state.js";
 import { refuseSyncingNode } from "./syncing.js";
+import { readHold } from "./wallets.js";
 
 export interface StartParts extends Identity {
   readonly store: Store;
@@ -37,6 +46,18 @@ export async function bindChain(node: Node, recordedChainId: number | undefined)
   return chainId;
 }
 
+/** Only `recover` can begin such a wallet. */
+export class RecoveryNeeded extends Error {
+  override readonly name = "RecoveryNeeded";
+}
+
+/** A database that has forgotten things may have forgotten this wallet, and would credit its deposits again under new ids. */
+async function checkMayBegin(db: Db, walletId: string): Promise<void> {
+  const holds = [await readHold(db, MAIN), await readHold(db, walletId)];
+  if (holds.some((hold) => hold === "backup" || hold === "recovering"))
+    throw new RecoveryNeeded("the database may have forgotten this wallet. Run `deposit-proxy recover`.");
+}
+
 /**
  * The checks at start that need the node. The first start records the installation once they have passed.
  * A `NodeFault` means "try again", with the same `kept`, and a `SettingsError` "do not start".
@@ -49,6 +70,7 @@ export async function runStartChecks(
   const { store, node, settings, log } = parts;
   const recorded = await findInstallation(store.db);
   const chainId = await bindChain(node, recorded?.chain_id);
+  if (!recorded) await refuseTakenChain(store.db, settings.walletId, chainId);
   const head = await getHeader(node, "latest");
   await refuseSyncingNode(node, head, settings);
   const tokens = await kept.once("tokens", () => describeNewTokens(store.db, node, settings));
@@ -66,6 +88,10 @@ export async function runStartChecks(
       throw new NodeFault("another process has just recorded another chain");
     if (latest) {
       await recordOwnKeys(db, parts);
+    } else if (settings.walletId !== MAIN) {
+      await checkMayBegin(db, settings.walletId);
+      await recordInstallation(db, parts, chainId, head);
+      log.info({ chainId, startBlock: head.number }, "first start of this wallet");
     } else {
       await recordInstallation(db, parts, chainId, head);
       log.warn(
@@ -74,7 +100,7 @@ export async function runStartChecks(
           "working folder, or addresses that nobody has paid yet will be handed out again. `serve --existing` prevents that",
       );
       log.warn(
-        "use this master key for this database and this chain only. Proofs name no chain, " +
+        "use this master key for this database only. Proofs name no chain, " +
           "so a key shared with a test installation lets users claim each other's deposits",
       );
     }

@@ -60,7 +60,7 @@ export async function forgetBlocks(db: Db, comparison: "<" | ">=", number: numbe
 /** Makes the two rows. Scanning begins after `start`. */
 export async function insertInstallation(
   db: Db,
-  identity: Pick<InstallationRow, "chain_id" | "xpub" | "pool" | "auth_fingerprint">,
+  identity: Pick<InstallationRow, "wallet_id" | "chain_id" | "xpub" | "pool" | "auth_fingerprint">,
   start: BlockId,
 ): Promise<void> {
   const now = Date.now();

@@ -1,32 +1,14 @@
 import { sql } from "kysely";
 import { SettingsError } from "../errors.js";
-import { ledger } from "./migrations/001-ledger.js";
-import { access } from "./migrations/002-access.js";
-import { webhooks } from "./migrations/003-webhooks.js";
-import { reconciliation } from "./migrations/004-reconciliation.js";
-import { sending } from "./migrations/005-sending.js";
-import { deliveries } from "./migrations/006-deliveries.js";
 import { modules } from "./migrations/007-modules.js";
+import { wallets } from "./migrations/008-wallets.js";
+import { MIGRATIONS, type Migrations } from "./migrations/all.js";
 import type { Db } from "./schema.js";
 import { codeOf } from "./unavailable.js";
-
-export type Migrations = readonly (readonly string[])[];
+import { statementsFor, withWallets } from "./wallet-tables.js";
+import { addWallet, listWallets } from "./wallets.js";
 
 const UNDEFINED_TABLE = "42P01";
-
-/**
- * In SQL that both databases take. Append only: a released migration never changes. Each only adds tables,
- * indexes and columns, so that an older database can be read without being upgraded.
- */
-export const MIGRATIONS: Migrations = [
-  ledger,
-  access,
-  webhooks,
-  reconciliation,
-  sending,
-  deliveries,
-  modules,
-];
 
 /** How many migrations the database has had. Undefined where nothing has made the tables. */
 export async function formatOf(db: Db): Promise<number | undefined> {
@@ -54,6 +36,11 @@ export async function moduleFormatsOf(db: Db): Promise<Map<string, number>> {
   return new Map(rows.map(({ module, version }) => [module, version]));
 }
 
+/** The further wallets that have tables, whether `CHAINS` names them or not. */
+export async function storedWallets(db: Db): Promise<string[]> {
+  return ((await formatOf(db)) ?? 0) > MIGRATIONS.indexOf(wallets) ? listWallets(db) : [];
+}
+
 export function refuseNewerFormat(format: number, migrations: Migrations, module?: string): void {
   if (format <= migrations.length) return;
   throw new SettingsError([
@@ -66,6 +53,7 @@ export async function migrate(
   db: Db,
   migrations: Migrations = MIGRATIONS,
   moduleTables: readonly ModuleTables[] = [],
+  walletIds: readonly string[] = [],
 ): Promise<void> {
   async function apply(
     all: Migrations,
@@ -81,7 +69,12 @@ export async function migrate(
   await sql`create table if not exists migrations (version integer primary key)`.execute(db);
   const format = (await formatOf(db)) ?? 0;
   refuseNewerFormat(format, migrations);
-  await apply(migrations, format, (version) => sql`insert into migrations values (${version})`.execute(db));
+  const stored = await storedWallets(db);
+  await apply(withWallets(migrations, stored), format, (version) =>
+    sql`insert into migrations values (${version})`.execute(db),
+  );
+  for (const id of walletIds.filter((each) => !stored.includes(each)))
+    await apply([statementsFor(id, migrations.flat())], 0, () => addWallet(db, id));
   if (moduleTables.length === 0) return;
   const formats = await moduleFormatsOf(db);
   for (const { name: module, migrations: own = [] } of moduleTables) {

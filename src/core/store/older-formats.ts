@@ -1,7 +1,7 @@
 import Database from "better-sqlite3";
 import { type Dialect, sql } from "kysely";
 import { groupBy } from "../collections.js";
-import type { Migrations } from "./migrate.js";
+import type { Migrations } from "./migrations/all.js";
 import type { Db } from "./schema.js";
 import type { Store } from "./store.js";
 
@@ -53,7 +53,7 @@ export async function standInsFor(
   migrations: Migrations,
 ): Promise<StandIns> {
   const standIns = new Map<string, string>();
-  if (applied.length === migrations.length) return standIns;
+  if (applied.flat().length === migrations.flat().length) return standIns;
   const schema = await schemaOf(db, engine);
   const stored = groupBy(columnsAfter(applied), ({ owner }) => owner);
   for (const [table, columns] of groupBy(columnsAfter(migrations), ({ owner }) => owner)) {

@@ -3,13 +3,15 @@ import { Kysely } from "kysely";
 import { SettingsError } from "../errors.js";
 import { hasInstallation } from "../installation/state.js";
 import type { ModuleTables } from "./migrate.js";
-import { formatOf, MIGRATIONS, type Migrations, moduleFormatsOf, refuseNewerFormat } from "./migrate.js";
+import { formatOf, moduleFormatsOf, refuseNewerFormat, storedWallets } from "./migrate.js";
+import { MIGRATIONS, type Migrations } from "./migrations/all.js";
 import { standInsFor, withStandIns } from "./older-formats.js";
 import { postgresDialect } from "./postgres.js";
 import type { Db, Schema } from "./schema.js";
 import { sqliteDialect } from "./sqlite.js";
 import { engineOf, type Store } from "./store.js";
 import { codeOf } from "./unavailable.js";
+import { withWallets } from "./wallet-tables.js";
 
 export type ReadOnlyStore = Omit<Store, "write">;
 
@@ -35,12 +37,13 @@ export function explainUnreadable(error: unknown): unknown {
 
 /**
  * Opens an installation's database, and neither makes nor migrates one: an older format is read as the
- * newest. Undefined before the first start.
+ * newest, and those of `wallets` that have no tables as empty. Undefined before the first start.
  */
 export async function findReadOnly(
   url: string,
   migrations: Migrations = MIGRATIONS,
   modules: readonly ModuleTables[] = [],
+  wallets: readonly string[] = [],
 ): Promise<ReadOnlyStore | undefined> {
   const engine = engineOf(url);
   if (engine === "sqlite" && !existsSync(url)) return undefined;
@@ -54,7 +57,9 @@ export async function findReadOnly(
     if (format === undefined) return undefined;
     refuseNewerFormat(format, migrations);
     if (!(await hasInstallation(db))) return undefined;
-    const [applied, all] = [migrations.slice(0, format), [...migrations]];
+    const stored = await storedWallets(db);
+    const applied = withWallets(migrations, stored).slice(0, format);
+    const all = [...withWallets(migrations, [...new Set([...stored, ...wallets])])];
     const formats = modules.length > 0 ? await moduleFormatsOf(db) : undefined;
     for (const { name, migrations: own = [] } of modules) {
       const ownFormat = formats?.get(name) ?? 0;

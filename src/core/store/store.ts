@@ -1,6 +1,7 @@
 import { Kysely } from "kysely";
 import type { ModuleTables } from "./migrate.js";
-import { MIGRATIONS, type Migrations, migrate, needsUpgrade } from "./migrate.js";
+import { migrate, needsUpgrade } from "./migrate.js";
+import { MIGRATIONS, type Migrations } from "./migrations/all.js";
 import { postgresDialect } from "./postgres.js";
 import type { Db, Schema } from "./schema.js";
 import { sqliteDialect } from "./sqlite.js";
@@ -35,6 +36,8 @@ interface StoreOptions {
   readonly migrations?: Migrations;
   /** The tables of other modules are left as they are. */
   readonly modules?: readonly ModuleTables[];
+  /** Further wallets, whose tables are made where they are missing. */
+  readonly wallets?: readonly string[];
 }
 
 export function engineOf(url: string): Store["engine"] {
@@ -44,7 +47,7 @@ export function engineOf(url: string): Store["engine"] {
 /** Opens the database, making it if need be, and brings it to this release's format. */
 export async function openStore(
   url: string,
-  { queryTimeoutMs, migrations = MIGRATIONS, modules = [] }: StoreOptions = {},
+  { queryTimeoutMs, migrations = MIGRATIONS, modules = [], wallets = [] }: StoreOptions = {},
 ): Promise<Store> {
   const engine = engineOf(url);
   const db = new Kysely<Schema>({
@@ -63,7 +66,7 @@ export async function openStore(
     // An upgrade may build an index over a large table, which no time-out should cut short.
     if (engine === "postgres" && queryTimeoutMs && (await needsUpgrade(db, migrations, modules)))
       await (await openStore(url, { migrations, modules })).close();
-    await store.write((transaction) => migrate(transaction, migrations, modules));
+    await store.write((transaction) => migrate(transaction, migrations, modules, wallets));
   } catch (error) {
     await store.close();
     throw error;

@@ -25,7 +25,10 @@ export interface DispatcherParts {
   readonly db: Db;
   /** Throws once this process no longer leads. */
   readonly write: Write;
-  readonly settings: Pick<Settings, "authSecret" | "webhook" | "webhookRetrySeconds" | "webhookAllowPrivate">;
+  readonly settings: Pick<
+    Settings,
+    "authSecret" | "webhook" | "webhookWallets" | "webhookRetrySeconds" | "webhookAllowPrivate"
+  >;
   readonly log: Pick<Logger, "warn" | "error">;
 }
 
@@ -81,7 +84,7 @@ class Dispatcher {
   /** Returns whether there may be more to do at once. */
   private async step(): Promise<boolean> {
     const { db, write, settings } = this.parts;
-    if (!this.registered) await write((db) => setOperatorEndpoint(db, settings.webhook !== undefined));
+    if (!this.registered) await write((db) => setOperatorEndpoint(db, settings));
     this.registered = true;
     await this.recordEnded();
     const tidied = await this.tidyQueue();

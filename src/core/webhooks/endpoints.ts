@@ -8,11 +8,12 @@ import { nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import type { Write } from "../store/store.js";
 import type { WebhookRow } from "../store/tables/webhooks.js";
+import { includesWallet, MAIN, type WalletChoice } from "../wallets.js";
 import { addressesOf, includesPrivate } from "./private-addresses.js";
 import { newWebhookSecret } from "./signatures.js";
 
 /** The id of the endpoint that `WEBHOOK_URL` names. */
-const OPERATOR_ENDPOINT = "operator";
+export const OPERATOR_ENDPOINT = "operator";
 
 const MAX_ADDED_ENDPOINTS = 20;
 const LOOKUP_WAIT_MS = 2_000;
@@ -29,19 +30,30 @@ export function activeEndpoints(db: Db): Promise<WebhookRow[]> {
   return db.selectFrom("webhooks").selectAll().where("active", "=", 1).orderBy("seq").execute();
 }
 
+export function walletsOf({ wallets }: Pick<WebhookRow, "wallets">): WalletChoice {
+  return wallets.split(",");
+}
+
+export function getsWallet(endpoint: Pick<WebhookRow, "wallets">, walletId: string): boolean {
+  return includesWallet(walletsOf(endpoint), walletId);
+}
+
 /** Its cursor starts at the first event and rests while `WEBHOOK_URL` is unset, so that it misses none. */
-export async function setOperatorEndpoint(db: Db, isSet: boolean): Promise<void> {
-  const active = isSet ? 1 : 0;
+export async function setOperatorEndpoint(
+  db: Db,
+  { webhook, webhookWallets }: Pick<Settings, "webhook" | "webhookWallets">,
+): Promise<void> {
+  const current = { active: webhook ? 1 : 0, wallets: webhookWallets.join() } as const;
   await db
     .insertInto("webhooks")
     .values({
       seq: await nextSeq(db, "webhooks"),
       id: OPERATOR_ENDPOINT,
-      active,
+      ...current,
       queued_position: 0,
       created_at: Date.now(),
     })
-    .onConflict((conflict) => conflict.column("id").doUpdateSet({ active }))
+    .onConflict((conflict) => conflict.column("id").doUpdateSet(current))
     .execute();
 }
 
@@ -56,6 +68,7 @@ export async function addEndpoint(
   write: Write,
   settings: Pick<Settings, "authSecret" | "webhookAllowPrivate">,
   urlText: string,
+  wallets: WalletChoice = [MAIN],
 ): Promise<{ row: WebhookRow; secret: string }> {
   const url = parseUrl(urlText);
   if (!settings.webhookAllowPrivate) await refusePrivate(url);
@@ -73,6 +86,7 @@ export async function addEndpoint(
       url: url.href,
       sealed_secret: sealed,
       active: 1,
+      wallets: wallets.join(),
       queued_position: await lastPosition(db),
       created_at: Date.now(),
     };

@@ -3,6 +3,7 @@ import { eventsAfter, eventsOfLane, lanesActiveAfter, lanesOfSubjects, NO_LANE }
 import { insertRows } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import type { WebhookRow } from "../store/tables/webhooks.js";
+import { getsWallet } from "./endpoints.js";
 import { type EventToQueue, enqueue } from "./queue.js";
 import { hasManyDue, QUIET_LANE_SUBJECTS } from "./turns.js";
 
@@ -12,24 +13,23 @@ const LANES_PER_WRITE = 64;
 /** Enough to show that a lane is not a quiet one, and to fill an idle endpoint. */
 const EARLY_EVENTS_PER_LANE = 2 * QUIET_LANE_SUBJECTS;
 
-type LoggedEvent = EventToQueue & { readonly position: number };
+type LoggedEvent = EventToQueue & { readonly position: number; readonly wallet_id: string };
 
 /** Undefined once the endpoint is deleted. */
-async function cursorOf(db: Db, webhookId: string): Promise<number | undefined> {
-  const webhook = await db
+function findActive(db: Db, webhookId: string): Promise<WebhookRow | undefined> {
+  return db
     .selectFrom("webhooks")
-    .select("queued_position")
+    .selectAll()
     .where("id", "=", webhookId)
     .where("active", "=", 1)
     .executeTakeFirst();
-  return webhook?.queued_position;
 }
 
 /** Moves an endpoint's cursor on, and queues the events that it passes. Returns whether more may follow. */
 export async function queueNewEvents(db: Db, webhookId: string): Promise<boolean> {
-  const cursor = await cursorOf(db, webhookId);
-  if (cursor === undefined) return false;
-  const events = await eventsAfter(db, cursor, EVENTS_PER_WRITE);
+  const endpoint = await findActive(db, webhookId);
+  if (!endpoint) return false;
+  const events = await eventsAfter(db, endpoint.queued_position, EVENTS_PER_WRITE);
   const last = events.at(-1);
   if (!last) return false;
   const passed = await db
@@ -39,7 +39,9 @@ export async function queueNewEvents(db: Db, webhookId: string): Promise<boolean
     .returning("position")
     .execute();
   const early = new Set(passed.map(({ position }) => position));
-  const fresh = events.filter(({ position }) => !early.has(position));
+  const fresh = events.filter(
+    ({ position, wallet_id }) => !early.has(position) && getsWallet(endpoint, wallet_id),
+  );
   await enqueue(
     db,
     webhookId,
@@ -58,13 +60,15 @@ export async function queueNewEvents(db: Db, webhookId: string): Promise<boolean
  * get through a flood. Begin with an `after` of 0, and pass each result to the next call to go round all lanes.
  */
 export async function queueEarly(db: Db, webhookId: string, after: number): Promise<number> {
-  const cursor = await cursorOf(db, webhookId);
-  if (cursor === undefined) return 0;
+  const endpoint = await findActive(db, webhookId);
+  if (!endpoint) return 0;
+  const cursor = endpoint.queued_position;
   const lanes = await lanesActiveAfter(db, Math.max(cursor, after), LANES_PER_WRITE);
   const runs: LoggedEvent[][] = [];
   for (const { lane } of lanes) {
     if (await hasManyDue(db, { webhook_id: webhookId, lane })) continue;
-    runs.push(await nextOfLane(db, webhookId, lane, cursor));
+    const run = await nextOfLane(db, webhookId, lane, cursor);
+    runs.push(run.filter(({ wallet_id }) => getsWallet(endpoint, wallet_id)));
   }
   const held = await subjectsWithoutLane(db, runs.flat(), cursor);
   const events = runs.flatMap((run) => {

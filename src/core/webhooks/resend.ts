@@ -3,16 +3,21 @@ import { findLane } from "../events/lanes.js";
 import type { Db } from "../store/schema.js";
 import type { EventRow } from "../store/tables/events.js";
 import type { WebhookRow } from "../store/tables/webhooks.js";
-import { activeEndpoints, findEndpoint } from "./endpoints.js";
+import { activeEndpoints, findEndpoint, getsWallet } from "./endpoints.js";
 import { wasQueued } from "./intake.js";
 import { enqueue } from "./queue.js";
 import { updateTurns } from "./turns.js";
 
-/** Has an event sent soon, to one endpoint or to all. Returns their ids. */
+/** Has an event sent soon, to one endpoint or to all that get its wallet. Returns their ids. */
 export async function resendEvent(db: Db, event: EventRow, webhookId?: string): Promise<string[]> {
-  const endpoints = webhookId === undefined ? await activeEndpoints(db) : [await findEndpoint(db, webhookId)];
+  const asked = webhookId === undefined ? await activeEndpoints(db) : [await findEndpoint(db, webhookId)];
+  const endpoints = asked.filter((endpoint) => getsWallet(endpoint, event.wallet_id));
   if (endpoints.length === 0) {
-    throw new Refusal(409, "no_webhooks", "There is no endpoint to send it to. Add one, or set WEBHOOK_URL.");
+    const cause =
+      asked.length === 0
+        ? "There is no endpoint to send it to. Add one, or set WEBHOOK_URL."
+        : `It goes only to endpoints that get the wallet ${event.wallet_id}. Add one, or set WEBHOOK_WALLETS.`;
+    throw new Refusal(409, "no_webhooks", cause);
   }
   for (const endpoint of endpoints) await resendTo(db, event, endpoint);
   return endpoints.map(({ id }) => id);

@@ -4,11 +4,12 @@ import { type Page, type PageRequest, readPage } from "../store/paging.js";
 import type { Db } from "../store/schema.js";
 import type { DeliveryRow, DeliveryStatus, WebhookRow } from "../store/tables/webhooks.js";
 import { backlogOf, countGivenUp } from "./backlog.js";
-import { activeEndpoints } from "./endpoints.js";
+import { activeEndpoints, walletsOf } from "./endpoints.js";
 
 export interface EndpointView {
   readonly id: string;
   readonly url: string | null;
+  readonly wallets: string[];
   readonly createdAt: string;
 }
 
@@ -36,8 +37,9 @@ export interface TimelineEvent extends EventView {
   readonly queued: { readonly webhookId: string; readonly dueAt: string | null }[];
 }
 
-export function viewEndpoint({ id, url, created_at }: WebhookRow): EndpointView {
-  return { id, url, createdAt: new Date(created_at).toISOString() };
+export function viewEndpoint(row: WebhookRow): EndpointView {
+  const { id, url, created_at } = row;
+  return { id, url, wallets: [...walletsOf(row)], createdAt: new Date(created_at).toISOString() };
 }
 
 export async function listEndpoints(db: Db, page: PageRequest): Promise<Page<EndpointState>> {

@@ -2,6 +2,7 @@ import type { Address } from "../../core/primitives.js";
 import { insertRows } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import type { Write } from "../../core/store/store.js";
+import { isWatched } from "./watched.js";
 
 const FLUSH_AFTER_MS = 500;
 const MAX_UNFLUSHED = 1_000;
@@ -53,6 +54,15 @@ export async function recentlyAskedAbout(db: Db, limit: number): Promise<Address
   const rows = await db
     .selectFrom("inquiries")
     .select("address")
+    .where((eb) =>
+      eb.exists(
+        eb
+          .selectFrom("addresses")
+          .select("seq")
+          .whereRef("addresses.address", "=", "inquiries.address")
+          .where(isWatched()),
+      ),
+    )
     .where("asked_at", ">=", Date.now() - REMEMBERED_MS)
     .orderBy("asked_at", "desc")
     .limit(limit)

@@ -1,16 +1,19 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { Refusal } from "../../core/errors.js";
-import { readInstallation, readPools, updateInstallation } from "../../core/installation/state.js";
+import { readInstallation, readPools } from "../../core/installation/state.js";
+import { raiseNextIndex, readNextIndex } from "../../core/installation/wallets.js";
 import type { Keyring } from "../../core/keys/keyring.js";
 import { depositPath, MAX_INDEX } from "../../core/keys/paths.js";
 import { insertRows, nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import type { Write } from "../../core/store/store.js";
 import type { InstallationRow } from "../../core/store/tables/installation.js";
+import { MAIN } from "../../core/wallets.js";
 import type { DepositSettings } from "../settings.js";
 import type { AddressRow } from "../tables.js";
 import type { AddressKind, KindName, Kinds } from "./kinds.js";
 import { kindNamed } from "./kinds.js";
+import { recoveryNeeded, refusalByOthers, reservedAddresses } from "./other-wallets.js";
 
 export interface Order {
   readonly origin: "proof" | "context" | "api";
@@ -51,7 +54,10 @@ export class Issuer {
   constructor(
     private readonly write: Write,
     private readonly keyring: Keyring,
-    private readonly settings: Pick<DepositSettings, "addressKind" | "startIndex" | "pool">,
+    private readonly settings: Pick<
+      DepositSettings,
+      "addressKind" | "startIndex" | "pool" | "walletId" | "wallets"
+    >,
     private readonly kinds: Kinds,
   ) {}
 
@@ -89,19 +95,22 @@ export class Issuer {
   /** Returns the answers as calls to make after the commit. */
   async #fill(db: Db, batch: readonly Waiting[]): Promise<(() => void)[]> {
     const installation = await readInstallation(db);
-    // A mnemonic's first MetaMask account is index 0, and may well serve as pool or as SIGNING_KEY.
-    const taken = new Set([...(await readPools(db)), installation.signer]);
+    const pools = await readPools(db);
+    const taken = await reservedAddresses(db, this.settings, installation.signer);
+    const refusal = await refusalByOthers(db, this.settings);
     const known = await readKnown(
       db,
       batch.map(({ order }) => order),
     );
     const firstSeq = await nextSeq(db, "addresses");
     const rows: AddressRow[] = [];
-    let index = Math.max(installation.next_index, this.settings.startIndex ?? 0);
+    const nextIndex = installation.wallet_id === MAIN ? installation.next_index : await readNextIndex(db);
+    let index = Math.max(nextIndex, this.settings.startIndex ?? 0);
 
     const create = (order: Order): AddressRow => {
       const kind = kindNamed(this.kinds, order.kind ?? this.settings.addressKind);
       this.#refuseIfUnsafe(kind, installation);
+      if (refusal) throw refusal;
       const { pool } = this.settings;
       for (; index <= MAX_INDEX; index++) {
         const keyAddress = this.keyring.addressAt(index);
@@ -127,8 +136,9 @@ export class Issuer {
     const answers = batch.map(({ order, resolve, reject }) => {
       const key = repeatKey(order.lookupHash, order.reference);
       const earlier = key === undefined ? undefined : known.get(key);
-      if (earlier) return () => resolve({ row: earlier, created: false });
       try {
+        if (earlier?.pool && !pools.includes(earlier.pool)) throw notWatched(earlier);
+        if (earlier) return () => resolve({ row: earlier, created: false });
         const row = create(order);
         rows.push(row);
         if (key !== undefined) known.set(key, row);
@@ -138,18 +148,12 @@ export class Issuer {
       }
     });
     await insertRows(db, "addresses", rows);
-    if (rows.length > 0) await updateInstallation(db, { next_index: index });
+    if (rows.length > 0) await raiseNextIndex(db, index);
     return answers;
   }
 
   #refuseIfUnsafe(kind: AddressKind, { hold, pool }: InstallationRow): void {
-    if (hold) {
-      throw new Refusal(
-        503,
-        "recovery_needed",
-        "This database may not know every address in use. Run `deposit-proxy recover`.",
-      );
-    }
+    if (hold) throw recoveryNeeded(this.settings.walletId);
     if (!this.#clearance) {
       throw new Refusal(
         503,
@@ -163,6 +167,11 @@ export class Issuer {
     const refusal = this.#clearance.refusals.get(kind.name);
     if (refusal) throw refusal;
   }
+}
+
+function notWatched({ kind }: AddressRow): Refusal {
+  const message = `This reference has a ${kind} of another chain's pool. Do not have it paid here: use another reference.`;
+  return new Refusal(409, "address_on_other_chain", message);
 }
 
 function repeatKey(

@@ -1,6 +1,6 @@
 import { checksummed } from "../../core/eip55.js";
 import { type AmountView, amountView, readAssets } from "../../core/installation/assets.js";
-import { readInstallation } from "../../core/installation/state.js";
+import { readInstallation, readPools } from "../../core/installation/state.js";
 import type { Address } from "../../core/primitives.js";
 import { type Page, type PageRequest, readPage } from "../../core/store/paging.js";
 import type { Db } from "../../core/store/schema.js";
@@ -8,6 +8,7 @@ import { selectPaidAddresses } from "../credits/queries.js";
 import { readBalances } from "../ledger/journal.js";
 import type { AddressRow } from "../tables.js";
 import type { KindName } from "./kinds.js";
+import { selectWatched } from "./watched.js";
 
 export interface AddressView {
   readonly address: Address;
@@ -22,7 +23,17 @@ export interface AddressView {
 }
 
 export function findAddress(db: Db, address: Address): Promise<AddressRow | undefined> {
-  return db.selectFrom("addresses").selectAll().where("address", "=", address).executeTakeFirst();
+  return selectWatched(db).selectAll().where("address", "=", address).executeTakeFirst();
+}
+
+/** Which of these have a row, whichever wallet watches them. */
+export async function knownAmong(db: Db, candidates: readonly Address[]): Promise<Set<Address>> {
+  const rows = await db
+    .selectFrom("addresses")
+    .select("address")
+    .where("address", "in", candidates)
+    .execute();
+  return new Set(rows.map(({ address }) => address));
 }
 
 /** Which of these addresses are ours. */
@@ -30,8 +41,7 @@ export async function matchAddresses(
   db: Db,
   candidates: readonly Address[],
 ): Promise<Map<Address, KindName>> {
-  const rows = await db
-    .selectFrom("addresses")
+  const rows = await selectWatched(db)
     .select(["address", "kind"])
     .where("address", "in", candidates)
     .execute();
@@ -62,7 +72,7 @@ export async function listAddresses(
   filter: { address?: Address | undefined; reference?: string | undefined },
   page: PageRequest,
 ): Promise<Page<AddressView>> {
-  let query = db.selectFrom("addresses").selectAll();
+  let query = selectWatched(db).selectAll();
   if (filter.address) query = query.where("address", "=", filter.address);
   if (filter.reference !== undefined) query = query.where("reference", "=", filter.reference);
   const { items, next } = await readPage(query, "seq", page);
@@ -70,16 +80,16 @@ export async function listAddresses(
 }
 
 export async function hasKeylessAddress(db: Db): Promise<boolean> {
-  return (
-    (await db.selectFrom("addresses").select("pool").where("pool", "is not", null).limit(1).execute())
-      .length > 0
-  );
+  const keyless = db
+    .selectFrom("addresses")
+    .select("pool")
+    .where("pool", "in", await readPools(db));
+  return (await keyless.limit(1).execute()).length > 0;
 }
 
 /** `recover` adds one at every index, so that counts only once it has been paid. */
 export async function usesKeylessAddresses(db: Db): Promise<boolean> {
-  const rows = await db
-    .selectFrom("addresses")
+  const rows = await selectWatched(db)
     .select("seq")
     .where("pool", "is not", null)
     .where((eb) => eb("origin", "!=", "recovered").or("address", "in", selectPaidAddresses(db)))

@@ -3,16 +3,17 @@ import { type Page, type PageRequest, readPage } from "../../core/store/paging.j
 import { nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import type { AddressRow } from "../tables.js";
+import { selectWatched } from "./watched.js";
 
 // What other parts need to know of addresses, beside the look-ups in `lookup.ts`.
 
-/** Rows are numbered from 1 and never deleted, so this is also the last `seq`. */
+/** Those of all wallets. Rows are numbered from 1 and never deleted, so this is also the last `seq`. */
 export async function countAddresses(db: Db): Promise<number> {
   return (await nextSeq(db, "addresses")) - 1;
 }
 
 export function readAddresses(db: Db, page: PageRequest): Promise<Page<AddressRow>> {
-  return readPage(db.selectFrom("addresses").selectAll(), "seq", page);
+  return readPage(selectWatched(db).selectAll(), "seq", page);
 }
 
 export function addressesFrom(
@@ -20,8 +21,7 @@ export function addressesFrom(
   firstSeq: number,
   limit: number,
 ): Promise<{ seq: number; address: Address }[]> {
-  return db
-    .selectFrom("addresses")
+  return selectWatched(db)
     .select(["seq", "address"])
     .where("seq", ">=", firstSeq)
     .orderBy("seq")
@@ -30,7 +30,7 @@ export function addressesFrom(
 }
 
 export function newestAddresses(db: Db, limit: number): Promise<{ address: Address }[]> {
-  return db.selectFrom("addresses").select("address").orderBy("seq", "desc").limit(limit).execute();
+  return selectWatched(db).select("address").orderBy("seq", "desc").limit(limit).execute();
 }
 
 /** Oldest first. `amount` is null for an address that has never had coin. */
@@ -39,8 +39,7 @@ export function coinBalancesAfter(
   afterSeq: number,
   limit: number,
 ): Promise<{ seq: number; address: Address; amount: string | null }[]> {
-  return db
-    .selectFrom("addresses")
+  return selectWatched(db)
     .leftJoin("balances", (join) =>
       join.onRef("balances.address", "=", "addresses.address").on("balances.asset", "=", NATIVE),
     )

@@ -3,11 +3,11 @@ import { insertRows, nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import type { AddressRow } from "../tables.js";
 import type { Derived } from "./kinds.js";
-import { matchAddresses } from "./lookup.js";
+import { knownAmong } from "./lookup.js";
 
 /** Adds those that have no row yet, and returns how many that was. Call in a write transaction. */
 export async function addRecoveredAddresses(db: Db, derived: readonly Derived[]): Promise<number> {
-  const known = await matchAddresses(
+  const known = await knownAmong(
     db,
     derived.map(({ address }) => address),
   );

@@ -2,7 +2,6 @@ import { mapLimited } from "../../core/collections.js";
 import { checksummed } from "../../core/eip55.js";
 import type { Difference } from "../../core/findings.js";
 import { KeptAnswers } from "../../core/installation/kept-answers.js";
-import { readInstallation } from "../../core/installation/state.js";
 import { depositPath, MAX_INDEX } from "../../core/keys/paths.js";
 import type { Derived } from "../addresses/kinds.js";
 import { keylessAmong } from "../addresses/kinds.js";
@@ -30,10 +29,6 @@ export function checkDerivation(scope: Scope, rows: readonly AddressRow[]): Diff
   });
 }
 
-async function addressesFrom(scope: Scope, firstIndex: number): Promise<Derived[]> {
-  return nextAddresses(scope, (await readInstallation(scope.db)).signer, firstIndex);
-}
-
 function unlisted({ address, hd_index }: Derived): Difference {
   return {
     row: addressRow(address),
@@ -44,7 +39,9 @@ function unlisted({ address, hd_index }: Derived): Difference {
 /** The addresses with a nonce or a balance among the indexes that follow the last one in the books. */
 export async function usedBeyond(scope: Scope, firstIndex: number): Promise<Difference[]> {
   const parts = { ...scope, kept: new KeptAnswers() };
-  return (await usedAddresses(parts, await addressesFrom(scope, firstIndex), scope.block)).map(unlisted);
+  return (await usedAddresses(parts, nextAddresses(scope, scope.reserved, firstIndex), scope.block)).map(
+    unlisted,
+  );
 }
 
 /** The flushed ones among them, or why that cannot be told. The books must reach the scope's block. */
@@ -53,7 +50,7 @@ export async function flushedBeyond(
   firstIndex: number,
 ): Promise<{ differences: Difference[]; doubt: string | undefined }> {
   const parts = { ...scope, kept: new KeptAnswers() };
-  const candidates = await addressesFrom(scope, firstIndex);
+  const candidates = nextAddresses(scope, scope.reserved, firstIndex);
   const found = await mapLimited(keylessAmong(scope.kinds), 1, (keyless) =>
     keyless.findFlushed(parts, candidates, scope.block),
   );

@@ -10,6 +10,7 @@ import { Findings } from "../../core/findings.js";
 import { readAssets, tokensAmong } from "../../core/installation/assets.js";
 import { bindChain } from "../../core/installation/start-checks.js";
 import { hashAt, readInstallation, readPools, readProgress } from "../../core/installation/state.js";
+import { readAllPools } from "../../core/installation/wallets.js";
 import type { Keyring } from "../../core/keys/keyring.js";
 import { type Address, NATIVE } from "../../core/primitives.js";
 import { allPages } from "../../core/store/all-pages.js";
@@ -18,7 +19,10 @@ import type { ReadOnlyStore } from "../../core/store/read-only.js";
 import { nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
 import type { AssetRow } from "../../core/store/tables/installation.js";
+import { inWallet } from "../../core/store/wallet-tables.js";
+import { MAIN } from "../../core/wallets.js";
 import type { Kinds } from "../addresses/kinds.js";
+import { reservedAddresses } from "../addresses/other-wallets.js";
 import { addressesAt } from "../start/used-addresses.js";
 import { IndexSet } from "../verify/index-set.js";
 import { checkDerivation, flushedBeyond, usedBeyond } from "./addresses.js";
@@ -27,10 +31,12 @@ import { Holdings } from "./holdings.js";
 import { checkNonces, countSent } from "./nonces.js";
 import { patiently } from "./patience.js";
 import { type AuditReport, totalsOf } from "./report.js";
-import type { Scope } from "./scope.js";
+import { addressRow, type Scope } from "./scope.js";
 
 export interface AuditOptions extends BlockOptions {
   readonly store: ReadOnlyStore;
+  /** `main`, by default. */
+  readonly walletId?: string;
   readonly node: Node;
   readonly keyring: Keyring;
   readonly kinds: Kinds;
@@ -42,7 +48,7 @@ export interface AuditOptions extends BlockOptions {
 
 /** Compares one snapshot of the books with the chain, so a service may go on writing meanwhile. */
 export function audit(options: AuditOptions): Promise<AuditReport> {
-  return options.store.snapshot((db) => auditSnapshot(db, options));
+  return options.store.snapshot((db) => auditSnapshot(inWallet(db, options.walletId ?? MAIN), options));
 }
 
 async function auditSnapshot(db: Db, options: AuditOptions): Promise<AuditReport> {
@@ -66,6 +72,7 @@ async function auditSnapshot(db: Db, options: AuditOptions): Promise<AuditReport
     kinds: options.kinds,
     block: await getHeader(node, number),
     pools: options.pools ?? (await readPools(db)),
+    reserved: await reservedAddresses(db, { wallets: [] }, installation.signer),
     assets: [NATIVE, ...tokensAmong(assets.map(({ asset }) => asset))],
     gasTank: keyring.signer?.gasTank ?? installation.gas_tank,
   };
@@ -89,6 +96,7 @@ async function auditSnapshot(db: Db, options: AuditOptions): Promise<AuditReport
     );
   return {
     ok: hasState && hasBlocks && findings.differenceCount === 0,
+    walletId: installation.wallet_id,
     chainId: installation.chain_id,
     block: { number, hash: scope.block.hash },
     head: head.number,
@@ -163,11 +171,20 @@ async function checkAddresses(
   const total = (await nextSeq(db, "addresses")) - 1;
   const indexes = new IndexSet();
   let addresses = 0;
-  for await (const rows of allPages((page) =>
-    readPage(db.selectFrom("addresses").selectAll(), "seq", page),
-  )) {
+  const ownPools = [...scope.pools, ...(await readPools(db))];
+  const otherPools = (await readAllPools(db)).filter((pool) => !ownPools.includes(pool));
+  for await (const all of allPages((page) => readPage(db.selectFrom("addresses").selectAll(), "seq", page))) {
+    for (const { hd_index } of all) indexes.add(hd_index);
+    const rows = all.filter(({ address, pool }) => {
+      const isOthers = pool !== null && otherPools.includes(pool);
+      if (isOthers)
+        findings.doubt(
+          "addresses that pay another wallet's pool, and so are in its audit",
+          addressRow(address),
+        );
+      return !isOthers;
+    });
     findings.add(checkDerivation(scope, rows));
-    for (const { hd_index } of rows) indexes.add(hd_index);
     const holders = rows.map(({ address }) => address);
     const journal = await holdings.addUp(holders);
     await withState(() => holdings.compare(holders, journal));
@@ -194,10 +211,9 @@ async function checkAddresses(
 
 /** Returns the index after the last one listed. */
 async function noteGaps(scope: Scope, findings: Findings, indexes: IndexSet): Promise<number> {
-  const { signer } = await readInstallation(scope.db);
   let next = 0;
   for (const { from, to } of indexes.runs()) {
-    while (next < from && addressesAt(scope, signer, next).length === 0) next++;
+    while (next < from && addressesAt(scope, scope.reserved, next).length === 0) next++;
     if (next < from)
       findings.doubt("indexes with no row, which START_INDEX should explain", `${next} to ${from - 1}`);
     next = to + 1;

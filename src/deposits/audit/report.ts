@@ -23,6 +23,7 @@ export interface Totals {
 export interface AuditReport {
   /** Nothing differs, and the node had the balances, nonces and blocks. */
   readonly ok: boolean;
+  readonly walletId: string;
   readonly chainId: number;
   readonly block: BlockId;
   readonly head: number;
@@ -99,5 +100,27 @@ export function auditLines(report: AuditReport): string[] {
     ...report.unchecked.map((reason) => `Not checked: ${reason}.`),
     ...report.differences.map(({ row, message }) => `${row}: ${message}`),
     verdict(report),
+  ];
+}
+
+/** A wallet whose audit could not be finished, as when its node is down. */
+export interface Unaudited {
+  readonly ok: false;
+  readonly walletId: string;
+  readonly error: string;
+}
+
+/** That of `main`, as with one chain. `ok` is of all, and `wallets` has each one's own report. */
+export type CombinedReport = (AuditReport | Unaudited) & { readonly wallets: (AuditReport | Unaudited)[] };
+
+export function combinedLines({ ok, wallets }: CombinedReport): string[] {
+  const failed = wallets.filter((wallet) => !wallet.ok).map(({ walletId }) => walletId);
+  return [
+    ...wallets.flatMap((wallet) => [
+      `Wallet ${wallet.walletId}`,
+      ...("error" in wallet ? [`INCOMPLETE: ${wallet.error}`] : auditLines(wallet)),
+      "",
+    ]),
+    ok ? `OK: all ${wallets.length} wallets pass.` : `NOT OK: ${failed.join(", ")}.`,
   ];
 }

@@ -9,6 +9,8 @@ export interface Scope extends AuditScope {
   readonly keyring: Keyring;
   readonly kinds: Kinds;
   readonly pools: readonly Address[];
+  /** No customer's, whatever their index. */
+  readonly reserved: ReadonlySet<Address>;
   readonly assets: readonly Asset[];
   readonly gasTank: Address | null;
 }

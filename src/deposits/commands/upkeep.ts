@@ -1,30 +1,34 @@
 import type { Command } from "commander";
-import { argument, repeatable } from "../../core/commands/arguments.js";
+import { argument, repeatable, walletOption } from "../../core/commands/arguments.js";
 import type { Output } from "../../core/commands/print.js";
 import { addReportCommand, printReport } from "../../core/commands/print.js";
 import { withStages } from "../../core/commands/progress.js";
 import { address, wholeNumber } from "../../core/config/values.js";
 import { MAX_INDEX } from "../../core/keys/paths.js";
 import type { Address } from "../../core/primitives.js";
+import { inTermsOf, MAIN, rethrowFor } from "../../core/wallets.js";
 import type { DepositCommands } from "../feature.js";
 import type { RecoveryOptions } from "../recover/parts.js";
 
 async function runRecover(
   { loadConfiguration, loadKinds }: DepositCommands,
-  { pool, json, ...options }: RecoveryOptions & Output & { pool?: Address[] },
+  { pool, json, wallet = MAIN, ...options }: RecoveryOptions & Output & { pool?: Address[]; wallet?: string },
 ): Promise<void> {
-  const { settings, keyring } = await loadConfiguration();
+  const { settings, keyring } = await loadConfiguration(wallet);
   const { connect } = await import("../../core/chain/connect.js");
   const { recover } = await import("../recover/recover.js");
   const { recoveryLines } = await import("../recover/report.js");
   const { openForCommand } = await import("../../core/commands/open-database.js");
   const { pino } = await import("pino");
   const log = pino({ enabled: false });
-  const store = await openForCommand(settings.databaseUrl, { mayCreate: true });
+  const store = await openForCommand(settings.databaseUrl, {
+    mayCreate: wallet === MAIN,
+    wallets: settings.wallets.slice(1).map(({ id }) => id),
+  });
   const parts = { settings, keyring, store, log, kinds: await loadKinds(), node: connect(settings, { log }) };
-  const report = await withStages((onProgress) =>
-    recover(parts, { ...options, pools: pool }, onProgress),
-  ).finally(() => store.close());
+  const report = await withStages((onProgress) => recover(parts, { ...options, pools: pool }, onProgress))
+    .catch(rethrowFor(wallet))
+    .finally(() => store.close());
   printReport(report, recoveryLines, json);
   if (!report.ok) process.exitCode = 1;
 }
@@ -32,20 +36,26 @@ async function runRecover(
 async function runSetPool(
   { loadConfiguration }: DepositCommands,
   pool: Address,
-  { json }: Output,
+  { json, wallet = MAIN }: Output & { wallet?: string },
 ): Promise<void> {
-  const environment = await loadConfiguration();
+  const environment = await loadConfiguration(wallet);
   const { setPool } = await import("../set-pool.js");
   const { withReadOnly } = await import("../../core/store/read-only.js");
   const { openStore } = await import("../../core/store/store.js");
+  const { refuseUnknownWallet } = await import("../../core/installation/wallets.js");
+  const { writeIn } = await import("../../core/store/wallet-tables.js");
   const url = environment.settings.databaseUrl.reveal();
   // Opening it for writing would make a database that is missing.
-  const store = await withReadOnly(url, () => openStore(url));
-  const change = await setPool(store.write, environment, pool).finally(() => store.close());
+  const store = await withReadOnly(url, ({ db }) =>
+    refuseUnknownWallet(db, wallet).then(() => openStore(url)),
+  );
+  const change = await setPool(writeIn(store.write, wallet), environment, pool)
+    .catch(rethrowFor(wallet))
+    .finally(() => store.close());
   const lines = [
     `The pool is now ${change.pool}. Set POOL_ADDRESS to it, and restart every process: until then none sweeps.`,
     `Forwarders that were handed out go on paying ${change.previous}. Note that address down: \`recover\` needs it.`,
-  ];
+  ].map((line) => inTermsOf(wallet, line));
   printReport(
     change,
     () => (change.pool === change.previous ? [`The pool is ${change.pool} already.`] : lines),
@@ -77,6 +87,7 @@ export function addUpkeepCommands(program: Command, context: DepositCommands): v
       "write events for what happened from this block on",
       argument("--notify-from-block", blockNumber),
     )
+    .addOption(walletOption("the wallet, if not main. Recover main first"))
     .option("--accept-gaps", "finish although the chain shows more than was rebuilt")
     .action((options) => runRecover(context, options));
 
@@ -87,5 +98,6 @@ export function addUpkeepCommands(program: Command, context: DepositCommands): v
     "deposit-proxy set-pool 0x…",
   )
     .argument("<address>", "the new pool", argument("The pool", address))
+    .addOption(walletOption("the wallet, if not main"))
     .action((pool, options) => runSetPool(context, pool, options));
 }

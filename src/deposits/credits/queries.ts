@@ -167,7 +167,7 @@ export async function countDeposits(db: Db): Promise<number> {
 }
 
 export function sumPendingDeposits(db: Db): Promise<Map<Asset, bigint>> {
-  return sumByAsset(db, sql`select asset, amount from deposits where status = 'PENDING'`);
+  return sumByAsset(db, sql`select asset, amount from ${sql.table("deposits")} where status = 'PENDING'`);
 }
 
 /** Counts those that have not failed by when they were made. Step 0 begins in 1970, and empty steps are left out. */

@@ -17,6 +17,7 @@ export interface DepositView extends AmountView {
   readonly type: "DEPOSIT";
   readonly status: DepositStatus;
   readonly chainId: number;
+  readonly walletId: string;
   readonly hash: Hex | null;
   readonly blockNumber: number;
   readonly blockHash: Hex;
@@ -63,6 +64,7 @@ function selectDeposits(db: Db) {
       "sweeps.block_number as sweep_block",
       "sweeps.reason as sweep_reason",
       eb.selectFrom("installation").select("chain_id").$asScalar().$notNull().as("chain_id"),
+      eb.selectFrom("installation").select("wallet_id").$asScalar().$notNull().as("wallet_id"),
       eb.selectFrom("progress").select("scanned_number").$asScalar().$notNull().as("scanned"),
     ]);
 }
@@ -80,6 +82,7 @@ function toView(
     type: "DEPOSIT",
     status: row.status,
     chainId: row.chain_id,
+    walletId: row.wallet_id,
     hash: row.hash,
     blockNumber: row.block_number,
     blockHash: row.block_hash,

@@ -27,7 +27,7 @@ export function totalsOfKind(db: Db, kind: EntryKind): Promise<{ amount: string 
 
 /** All that has reached a pool. */
 export function sumSwept(db: Db): Promise<Map<Asset, bigint>> {
-  return sumByAsset(db, sql`select asset, amount from totals where kind = 'swept'`);
+  return sumByAsset(db, sql`select asset, amount from ${sql.table("totals")} where kind = 'swept'`);
 }
 
 /** Null for a holding that has no entries. */

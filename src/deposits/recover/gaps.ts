@@ -5,11 +5,13 @@ import { getNonce } from "../../core/chain/state.js";
 import { mapLimited } from "../../core/collections.js";
 import type { Difference } from "../../core/findings.js";
 import { readInstallation, readProgress } from "../../core/installation/state.js";
+import { readNextIndex } from "../../core/installation/wallets.js";
 import type { Hex } from "../../core/primitives.js";
 import { readSignedElsewhere } from "../../core/sender/history.js";
 import { allPages } from "../../core/store/all-pages.js";
 import { contractsOf, keylessAmong } from "../addresses/kinds.js";
 import { matchAddresses } from "../addresses/lookup.js";
+import { reservedAddresses } from "../addresses/other-wallets.js";
 import { countAddresses, readAddresses } from "../addresses/queries.js";
 import { flushedBeyond, usedBeyond } from "../audit/addresses.js";
 import { checkNonces, countSent } from "../audit/nonces.js";
@@ -42,18 +44,16 @@ async function scopeAt(
   block: BlockId,
 ): Promise<Scope> {
   const { pools, listed, gasTank } = await readWatched(db, settings, kinds);
-  return { db, node, keyring, kinds, block, pools: [...pools], assets: [...listed], gasTank };
+  const reserved = await reservedAddresses(db, settings, (await readInstallation(db)).signer);
+  return { db, node, keyring, kinds, block, reserved, pools: [...pools], assets: [...listed], gasTank };
 }
 
 /** Needs no scan, so it can spare one that would be in vain. */
 export function gapsBeyondCount(parts: RecoveryParts): Promise<Gap[]> {
   return patiently(async () => {
-    const { next_index } = await readInstallation(parts.db);
+    const nextIndex = await readNextIndex(parts.db);
     const scope = await scopeAt(parts, await getHeader(parts.node, "latest"));
-    return withFix(
-      RAISE_COUNT,
-      await usedBeyond(scope, Math.max(next_index, parts.settings.startIndex ?? 0)),
-    );
+    return withFix(RAISE_COUNT, await usedBeyond(scope, Math.max(nextIndex, parts.settings.startIndex ?? 0)));
   });
 }
 
@@ -102,7 +102,7 @@ async function gapsOfGasTank(scope: Scope): Promise<Gap[]> {
 
 /** After the scan, when the books explain most flushes. It also finds those that a stranger sent. */
 async function flushesBeyondCount({ settings }: RecoveryParts, scope: Scope): Promise<Gap[]> {
-  const first = Math.max((await readInstallation(scope.db)).next_index, settings.startIndex ?? 0);
+  const first = Math.max(await readNextIndex(scope.db), settings.startIndex ?? 0);
   const { differences, doubt } = await patiently(() => flushedBeyond(scope, first));
   const doubts = doubt ? [{ row: "flushes", message: doubt }] : [];
   return [...withFix(RAISE_COUNT, differences), ...withFix(USE_ARCHIVE_NODE, doubts)];

@@ -1,4 +1,5 @@
 import { getHeader } from "../../core/chain/blocks.js";
+import type { Settings } from "../../core/config/settings.js";
 import { checksummed } from "../../core/eip55.js";
 import { SettingsError } from "../../core/errors.js";
 import { rewindChain } from "../../core/follower/follower.js";
@@ -7,12 +8,17 @@ import { checkIdentity, recordInstallation, recordOwnKeys } from "../../core/ins
 import { bindChain } from "../../core/installation/start-checks.js";
 import {
   findInstallation,
+  hasInstallation,
   readInstallation,
   readPools,
   updateInstallation,
 } from "../../core/installation/state.js";
+import { otherWallets, raiseNextIndex, setHold } from "../../core/installation/wallets.js";
 import type { Db } from "../../core/store/schema.js";
 import type { InstallationRow } from "../../core/store/tables/installation.js";
+import { inWallet } from "../../core/store/wallet-tables.js";
+import { MAIN } from "../../core/wallets.js";
+import { reservedAddresses } from "../addresses/other-wallets.js";
 import { addRecoveredAddresses } from "../addresses/recovered.js";
 import { hasOnlySilentBalanceDeposits, hasTraceDependentDeposits } from "../credits/queries.js";
 import { firstOutflowBlock } from "../ledger/queries.js";
@@ -67,10 +73,25 @@ function riskedByUndoing(db: Db, recorded: InstallationRow, lastKept: number): P
   return hasTraceDependentDeposits(db, lastKept, createdBefore);
 }
 
+/** `main` has the next index, and its recovery marks the wallets that the database has forgotten. */
+async function checkOrder({ db, settings, keyring }: RecoveryParts): Promise<void> {
+  if (settings.walletId === MAIN) return;
+  const main = await findInstallation(inWallet(db, MAIN));
+  if (!main) throw new SettingsError(["Recover main first: run this without --wallet."]);
+  checkIdentity(main, { keyring, settings: { ...settings, pool: main.pool, tokens: [] } });
+}
+
+/** A first start would credit what lies on their addresses again, under new ids. */
+async function holdForgottenWallets(db: Db, settings: Settings): Promise<void> {
+  for (const id of otherWallets(settings))
+    if (!(await hasInstallation(inWallet(db, id)))) await setHold(db, id, "backup");
+}
+
 /** Puts the database on hold, making the installation if it is lost, and notes which blocks to read again. */
 export async function beginRecovery(parts: RecoveryParts, options: RecoveryOptions): Promise<void> {
   const { node, settings, log } = parts;
   const recorded = await findInstallation(parts.db);
+  await checkOrder(parts);
   checkSettings(recorded, parts, options);
   const chainId = await bindChain(node, recorded?.chain_id);
   const head = await getHeader(node, "latest");
@@ -104,14 +125,15 @@ export async function beginRecovery(parts: RecoveryParts, options: RecoveryOptio
   await parts.write(async (db) => {
     if (recorded) await recordOwnKeys(db, parts);
     else await recordInstallation(db, parts, chainId, start);
+    await holdForgottenWallets(db, settings);
+    await raiseNextIndex(db, options.count);
     await recordTokens(db, tokens);
     for (const pool of pools) await recordPool(db, pool);
-    const { start_block, next_index, counter_floor } = await readInstallation(db);
+    const { start_block, counter_floor } = await readInstallation(db);
     await updateInstallation(db, {
       hold: "recovering",
       pool: settings.pool,
       start_block: Math.min(start_block, start.number),
-      next_index: Math.max(next_index, options.count),
       // Microseconds: no service writes a million events a second, so this is above whatever was lost.
       // The chain's time stands in for a clock that is behind.
       counter_floor: unfinished
@@ -129,10 +151,12 @@ export async function beginRecovery(parts: RecoveryParts, options: RecoveryOptio
 export async function rebuildAddresses(parts: RecoveryParts, count: number): Promise<void> {
   const { keyring, kinds, settings, onProgress } = parts;
   const wallet = { keyring, kinds, pools: await readPools(parts.db) };
-  const { signer } = await readInstallation(parts.db);
+  const reserved = await reservedAddresses(parts.db, settings, (await readInstallation(parts.db)).signer);
   for (let first = settings.startIndex ?? 0; first < count; first += INDEXES_PER_COMMIT) {
     const length = Math.min(INDEXES_PER_COMMIT, count - first);
-    const derived = Array.from({ length }, (_, offset) => addressesAt(wallet, signer, first + offset)).flat();
+    const derived = Array.from({ length }, (_, offset) =>
+      addressesAt(wallet, reserved, first + offset),
+    ).flat();
     await parts.write(async (db) => {
       if ((await addRecoveredAddresses(db, derived)) === 0) return;
       // The blocks that have been read so far were read without these.

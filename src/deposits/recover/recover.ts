@@ -3,6 +3,7 @@ import { NodeFault } from "../../core/chain/errors.js";
 import type { OnProgress } from "../../core/commands/progress.js";
 import { Lease, RENEW_EVERY_MS, type Term } from "../../core/store/lease.js";
 import type { Store, Write } from "../../core/store/store.js";
+import { inWallet, writeIn } from "../../core/store/wallet-tables.js";
 import { patiently } from "../audit/patience.js";
 import { liftHold } from "./announce.js";
 import { bookSkippedTransactions } from "./dropped-blocks.js";
@@ -63,7 +64,11 @@ export async function recover(
   onProgress: OnProgress = () => {},
 ): Promise<RecoveryReport> {
   try {
-    return await asLeader(store, (write) => rebuild({ ...rest, db: store.db, write, onProgress }, options));
+    const id = rest.settings.walletId;
+    const db = inWallet(store.db, id);
+    return await asLeader(store, (write) =>
+      rebuild({ ...rest, db, write: writeIn(write, id), onProgress }, options),
+    );
   } catch (error) {
     if (!(error instanceof NodeFault)) throw error;
     throw new Error(`The node failed: ${error.message}. Run the same command again to go on.`, {

@@ -1,6 +1,8 @@
 import { checksummed } from "../../core/eip55.js";
 import { readInstallation, readProgress } from "../../core/installation/state.js";
+import { otherWallets, readHold, readNextIndex } from "../../core/installation/wallets.js";
 import type { Address } from "../../core/primitives.js";
+import { inTermsOf } from "../../core/wallets.js";
 import { countAddresses } from "../addresses/queries.js";
 import { countDeposits, hasInternalDeposits, silentDeposits } from "../credits/queries.js";
 import { totalsOfKind } from "../ledger/queries.js";
@@ -45,7 +47,18 @@ async function notesOn(
   const outflows = await totalsOfKind(db, "outflow");
   const hasInternal = await hasInternalDeposits(db);
   const skipped = await db.selectFrom("skipped_blocks").selectAll().execute();
+  const others = otherWallets(settings);
+  const waiting: string[] = [];
+  for (const id of others) if (await readHold(db, id)) waiting.push(id);
   const notes: [unknown, string][] = [
+    [
+      waiting.length,
+      `No address is handed out until this has run for every wallet. Still to do: ${waiting.map((id) => `--wallet ${id}`).join(", ")}.`,
+    ],
+    [
+      others.length,
+      "Give every wallet the same --count. If you raise it for one, run this again for those that are done.",
+    ],
     [
       skipped.length,
       `No node had blocks ${skipped.map(({ first, last }) => `${first} to ${last}`).join(", ")}. Payments in them are found by balance only, and not at all where an address without a key was flushed after them.`,
@@ -76,7 +89,10 @@ async function notesOn(
     ],
     [!gas_tank, "The gas tank is unknown, so its transactions were not checked. Set GAS_TANK_ADDRESS."],
   ];
-  return [...notes.filter(([applies]) => applies).map(([, note]) => note), ...ALWAYS];
+  return [
+    ...notes.filter(([applies]) => applies).map(([, note]) => inTermsOf(settings.walletId, note)),
+    ...ALWAYS,
+  ];
 }
 
 /** `announced` is missing where the recovery stopped at its gaps. */
@@ -90,7 +106,7 @@ export async function reportOn(
   return {
     ok: announced !== undefined,
     scanned: (await readProgress(db)).scanned_number,
-    nextIndex: (await readInstallation(db)).next_index,
+    nextIndex: await readNextIndex(db),
     addresses: await countAddresses(db),
     deposits: await countDeposits(db),
     sweeps: await countSweeps(db),

@@ -2,7 +2,7 @@ import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
 import { ByAddress, Exactly, FILTERS, LABELS, PAGING, Reference } from "../../core/api/fields.js";
 import { parseFilters, parseMetadata, parsePaging } from "../../core/api/inputs.js";
-import { type Routes, WALLET } from "../../core/api/routes.js";
+import type { Routes } from "../../core/api/routes.js";
 import { type AddressView, addressViews, listAddresses } from "../addresses/lookup.js";
 import { DepositAddress, Kind } from "../schemas/resources.js";
 import type { DepositParts } from "../service.js";
@@ -12,14 +12,14 @@ import { ownAddress } from "./own-address.js";
 const tags = ["Addresses"];
 
 export const addressRoutes: Routes<DepositParts> = async (app, parts) => {
-  const { store, issuer } = parts;
+  const { walletPath, store, issuer } = parts;
 
   async function viewOf(row: AddressRow): Promise<AddressView> {
     return found((await addressViews(store.db, [row]))[0], "address");
   }
 
   app.post(
-    `${WALLET}/addresses`,
+    `${walletPath}/addresses`,
     {
       config: { access: "write" },
       schema: {
@@ -43,7 +43,7 @@ export const addressRoutes: Routes<DepositParts> = async (app, parts) => {
   );
 
   app.get(
-    `${WALLET}/addresses`,
+    `${walletPath}/addresses`,
     {
       config: { access: "read" },
       schema: {
@@ -60,7 +60,7 @@ export const addressRoutes: Routes<DepositParts> = async (app, parts) => {
   );
 
   app.get(
-    `${WALLET}/addresses/:address`,
+    `${walletPath}/addresses/:address`,
     {
       config: { access: "read" },
       schema: {

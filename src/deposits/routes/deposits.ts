@@ -2,7 +2,7 @@ import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, FILTERS, PAGING, Reference } from "../../core/api/fields.js";
 import { parseFilters, parsePaging } from "../../core/api/inputs.js";
-import { type Routes, WALLET } from "../../core/api/routes.js";
+import type { Routes } from "../../core/api/routes.js";
 import { TimelineEvent } from "../../core/api/webhook-schemas.js";
 import { readTimeline } from "../../core/webhooks/view.js";
 import { findAddress } from "../addresses/lookup.js";
@@ -12,9 +12,9 @@ import type { DepositParts } from "../service.js";
 
 const tags = ["Deposits"];
 
-export const depositRoutes: Routes<DepositParts> = async (app, { store, inquiries }) => {
+export const depositRoutes: Routes<DepositParts> = async (app, { walletPath, store, inquiries }) => {
   app.get(
-    `${WALLET}/deposits`,
+    `${walletPath}/deposits`,
     {
       config: { access: "read" },
       schema: {
@@ -37,7 +37,7 @@ export const depositRoutes: Routes<DepositParts> = async (app, { store, inquirie
   );
 
   app.get(
-    `${WALLET}/deposits/:id`,
+    `${walletPath}/deposits/:id`,
     {
       config: { access: "read" },
       schema: { tags, summary: "Get a deposit", params: ById, response: { 200: Envelope(Deposit) } },
@@ -46,7 +46,7 @@ export const depositRoutes: Routes<DepositParts> = async (app, { store, inquirie
   );
 
   app.get(
-    `${WALLET}/deposits/:id/events`,
+    `${walletPath}/deposits/:id/events`,
     {
       config: { access: "read" },
       schema: {

@@ -2,7 +2,7 @@ import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, HashInput, PAGING } from "../../core/api/fields.js";
 import { parseHash, parsePaging } from "../../core/api/inputs.js";
-import { type Routes, WALLET } from "../../core/api/routes.js";
+import type { Routes } from "../../core/api/routes.js";
 import { Refusal } from "../../core/errors.js";
 import { cancelRescan, findRescan, listRescans, type RescanOrder, requestRescan } from "../scan/rescans.js";
 import { Rescan } from "../schemas/resources.js";
@@ -21,9 +21,9 @@ function parseOrder({ hash, fromBlock, toBlock }: Type.Static<typeof Order>): Re
   throw new Refusal(400, "invalid_request", "The body must have either hash, or fromBlock and toBlock.");
 }
 
-export const rescanRoutes: Routes<DepositParts> = async (app, { store }) => {
+export const rescanRoutes: Routes<DepositParts> = async (app, { walletPath, store }) => {
   app.post(
-    `${WALLET}/rescan`,
+    `${walletPath}/rescan`,
     {
       config: { access: "admin" },
       schema: {
@@ -42,7 +42,7 @@ export const rescanRoutes: Routes<DepositParts> = async (app, { store }) => {
   );
 
   app.get(
-    `${WALLET}/rescans`,
+    `${walletPath}/rescans`,
     {
       config: { access: "read" },
       schema: {
@@ -57,7 +57,7 @@ export const rescanRoutes: Routes<DepositParts> = async (app, { store }) => {
   );
 
   app.get(
-    `${WALLET}/rescans/:id`,
+    `${walletPath}/rescans/:id`,
     {
       config: { access: "read" },
       schema: { tags, summary: "Get a rescan", params: ById, response: { 200: Envelope(Rescan) } },
@@ -66,7 +66,7 @@ export const rescanRoutes: Routes<DepositParts> = async (app, { store }) => {
   );
 
   app.delete(
-    `${WALLET}/rescans/:id`,
+    `${walletPath}/rescans/:id`,
     {
       config: { access: "admin" },
       schema: {

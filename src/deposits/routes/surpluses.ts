@@ -2,16 +2,16 @@ import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, FILTERS, PAGING } from "../../core/api/fields.js";
 import { parseFilters, parsePaging } from "../../core/api/inputs.js";
-import { type Routes, WALLET } from "../../core/api/routes.js";
+import type { Routes } from "../../core/api/routes.js";
 import { creditSurplus, dismissSurplus, findSurplus, listSurpluses } from "../credits/surpluses.js";
 import { Surplus, SurplusStatus } from "../schemas/resources.js";
 import type { DepositParts } from "../service.js";
 
 const tags = ["Deposits"];
 
-export const surplusRoutes: Routes<DepositParts> = async (app, { store, log }) => {
+export const surplusRoutes: Routes<DepositParts> = async (app, { walletPath, store, log }) => {
   app.get(
-    `${WALLET}/surpluses`,
+    `${walletPath}/surpluses`,
     {
       config: { access: "read" },
       schema: {
@@ -28,7 +28,7 @@ export const surplusRoutes: Routes<DepositParts> = async (app, { store, log }) =
   );
 
   app.post(
-    `${WALLET}/surpluses/:id/credit`,
+    `${walletPath}/surpluses/:id/credit`,
     {
       config: { access: "admin" },
       schema: {
@@ -51,7 +51,7 @@ export const surplusRoutes: Routes<DepositParts> = async (app, { store, log }) =
   );
 
   app.post(
-    `${WALLET}/surpluses/:id/dismiss`,
+    `${walletPath}/surpluses/:id/dismiss`,
     {
       config: { access: "admin" },
       schema: {

@@ -2,7 +2,7 @@ import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, FILTERS, PAGING } from "../../core/api/fields.js";
 import { parseFilters, parsePaging } from "../../core/api/inputs.js";
-import { type Routes, WALLET } from "../../core/api/routes.js";
+import type { Routes } from "../../core/api/routes.js";
 import { collect } from "../requests.js";
 import { Sweep, SweepStatus } from "../schemas/resources.js";
 import type { DepositParts } from "../service.js";
@@ -10,9 +10,9 @@ import { findSweep, listSweeps } from "../sweeps/view.js";
 
 const tags = ["Sweeps"];
 
-export const sweepRoutes: Routes<DepositParts> = async (app, { store }) => {
+export const sweepRoutes: Routes<DepositParts> = async (app, { walletPath, store }) => {
   app.get(
-    `${WALLET}/sweeps`,
+    `${walletPath}/sweeps`,
     {
       config: { access: "read" },
       schema: {
@@ -30,7 +30,7 @@ export const sweepRoutes: Routes<DepositParts> = async (app, { store }) => {
   );
 
   app.get(
-    `${WALLET}/sweeps/:id`,
+    `${walletPath}/sweeps/:id`,
     {
       config: { access: "read" },
       schema: { tags, summary: "Get a sweep", params: ById, response: { 200: Envelope(Sweep) } },
@@ -39,7 +39,7 @@ export const sweepRoutes: Routes<DepositParts> = async (app, { store }) => {
   );
 
   app.post(
-    `${WALLET}/sweeps`,
+    `${walletPath}/sweeps`,
     {
       config: { access: "write" },
       schema: {

@@ -1,7 +1,7 @@
 import { Type } from "typebox";
 import { Envelope, success } from "../../core/api/envelope.js";
 import { Exactly } from "../../core/api/fields.js";
-import { type Routes, WALLET } from "../../core/api/routes.js";
+import type { Routes } from "../../core/api/routes.js";
 import { Wallet } from "../schemas/resources.js";
 import { Interval, Summary } from "../schemas/summary.js";
 import type { DepositParts } from "../service.js";
@@ -11,15 +11,15 @@ import { readWallet } from "../summary/wallet.js";
 const tags = ["Wallet"];
 const config = { access: "read" } as const;
 
-export const walletRoutes: Routes<DepositParts> = async (app, { store, notReadyReasons }) => {
+export const walletRoutes: Routes<DepositParts> = async (app, { walletPath, store, notReadyReasons }) => {
   app.get(
-    WALLET,
+    walletPath,
     { config, schema: { tags, summary: "Get the wallet", response: { 200: Envelope(Wallet) } } },
     async () => success("Wallet", await readWallet(store.db)),
   );
 
   app.get(
-    `${WALLET}/summary`,
+    `${walletPath}/summary`,
     {
       config,
       schema: {

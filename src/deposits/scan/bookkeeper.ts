@@ -108,10 +108,7 @@ export class Bookkeeper {
     const opened = await holdSurplus(db, block, holding, amount, doubt);
     if (opened) {
       const facts = { surplus: opened.id, address, asset, amount: opened.amount, reason: doubt };
-      log.error(
-        facts,
-        "a balance is above the books, and waits for a person: see /v1/wallets/main/surpluses",
-      );
+      log.error(facts, "a balance is above the books, and waits for a person: see the wallet's surpluses");
     }
   }
 

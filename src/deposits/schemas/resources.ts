@@ -35,7 +35,7 @@ const AMOUNT = { asset: Asset, amount: Amount, amountRaw: RawAmount };
 
 export const Wallet = Type.Object(
   {
-    id: Type.Literal("main"),
+    id: Type.Union([Type.Literal("main"), Type.String({ description: "A name in `CHAINS`." })]),
     chainId: Type.Integer(),
     pool: AddressText,
     xpub: Type.String({ description: "The account xpub, which derives every deposit address." }),
@@ -68,6 +68,7 @@ export const Deposit = Type.Object(
     type: Type.Literal("DEPOSIT"),
     status: DepositStatus,
     chainId: Type.Integer(),
+    walletId: Type.String(),
     hash: Nullable(HashText),
     blockNumber: Type.Integer(),
     blockHash: HashText,
@@ -97,6 +98,7 @@ export const Deposit = Type.Object(
 export const Sweep = Type.Object(
   {
     id: Type.String(),
+    walletId: Type.String(),
     address: AddressText,
     ...AMOUNT,
     status: SweepStatus,

@@ -3,9 +3,15 @@ import { checksummed } from "../../core/eip55.js";
 import type { Refusal } from "../../core/errors.js";
 import type { ServiceParts, StartCheckParts } from "../../core/feature.js";
 import { tokensAmong } from "../../core/installation/assets.js";
+import { readHold } from "../../core/installation/wallets.js";
+import type { Address } from "../../core/primitives.js";
+import type { Db } from "../../core/store/schema.js";
 import type { Change } from "../../core/store/store.js";
 import type { Clearance } from "../addresses/issuer.js";
 import type { KindName, Kinds } from "../addresses/kinds.js";
+import { countAddresses } from "../addresses/queries.js";
+import { addRequest } from "../requests.js";
+import { refuseOwnAddressAsPool } from "../set-pool.js";
 import type { OwnSettings } from "../settings.js";
 import { REBASING_ADVICE, refuseSharedBalances, seemsToRebase } from "./assumptions.js";
 import { AddressesUsed, checkNextAddresses } from "./next-addresses.js";
@@ -35,19 +41,30 @@ async function refuseUsedAddresses(parts: Parts): Promise<void> {
   }
 }
 
+/** At a wallet's first start. The other wallets' addresses may have been paid on this chain long ago. */
+async function adoptAddresses(db: Db, pool: Address): Promise<void> {
+  const last = await countAddresses(db);
+  if (last === 0) return;
+  await refuseOwnAddressAsPool(db, pool);
+  await addRequest(db, { kind: "check", next: 1, last });
+}
+
 /** Says what may be handed out, and what is to be stored if the start goes ahead. */
-export async function checkAtStart(
-  parts: Parts,
-): Promise<{ clearance: Clearance; change: Change | undefined }> {
-  const { node, head, recorded, kept, settings, kinds } = parts;
+export async function checkAtStart(parts: Parts): Promise<{ clearance: Clearance; change: Change }> {
+  const { store, node, head, recorded, kept, settings, kinds } = parts;
   await kept.once("assumptions", () => checkAssumptions(parts));
-  const wasRefused = recorded?.hold === USED_HOLD;
+  const hold = await readHold(store.db, settings.walletId);
+  const wasRefused = hold === USED_HOLD;
   // Under any other hold a database hands out nothing until `recover` has run, and `/readyz` says why.
-  if (!recorded?.hold || wasRefused) await refuseUsedAddresses(parts);
+  if (!hold || wasRefused) await refuseUsedAddresses(parts);
   const refusals = new Map<KindName, Refusal>();
   for (const kind of kinds) {
     const refusal = await kind.keyless?.checkAtStart(node, head, kind.name === settings.addressKind);
     if (refusal) refusals.set(kind.name, refusal);
   }
-  return { clearance: { refusals }, change: wasRefused ? (db) => liftUsedHold(db, settings) : undefined };
+  const change: Change = async (db) => {
+    if (wasRefused) await liftUsedHold(db, settings);
+    if (!recorded) await adoptAddresses(db, settings.pool);
+  };
+  return { clearance: { refusals }, change };
 }

@@ -4,13 +4,15 @@ import { checksummed } from "../../core/eip55.js";
 import { SettingsError } from "../../core/errors.js";
 import type { Configuration } from "../../core/feature.js";
 import { findInstallation, readPools } from "../../core/installation/state.js";
+import { readNextIndex } from "../../core/installation/wallets.js";
 import { type Address, type Asset, NATIVE } from "../../core/primitives.js";
 import { nextKnownNonce } from "../../core/sender/transactions.js";
 import type { Db } from "../../core/store/schema.js";
 import type { InstallationRow } from "../../core/store/tables/installation.js";
 import type { Derived, Kinds, NextAddresses, PastParts } from "../addresses/kinds.js";
 import { keylessAmong } from "../addresses/kinds.js";
-import { matchAddresses } from "../addresses/lookup.js";
+import { knownAmong } from "../addresses/lookup.js";
+import { reservedAddresses } from "../addresses/other-wallets.js";
 import type { OwnSettings } from "../settings.js";
 import { nextAddresses, usedAddresses } from "./used-addresses.js";
 import { USED_HOLD } from "./used-hold.js";
@@ -32,7 +34,7 @@ export async function unknownAmong<Item>(
   items: readonly Item[],
   addressOf: (item: Item) => Address,
 ): Promise<Item[]> {
-  const known = await matchAddresses(db, items.map(addressOf));
+  const known = await knownAmong(db, items.map(addressOf));
   return items.filter((item) => !known.has(addressOf(item)));
 }
 
@@ -57,7 +59,8 @@ async function findUnknownTankUse(
   const nonce = await kept.once(`nonce of ${address}`, () => getNonce(node, address, head));
   const known = await nextKnownNonce(db, address);
   if (nonce <= known) return undefined;
-  const passedBefore = recorded?.next_index && recorded.gas_tank === address && recorded.hold !== USED_HOLD;
+  const passedBefore =
+    recorded?.gas_tank === address && recorded.hold !== USED_HOLD && (await readNextIndex(db)) > 0;
   return { address, isNew: known === 0 && !passedBefore };
 }
 
@@ -72,8 +75,9 @@ export async function checkNextAddresses(parts: CheckParts, head: BlockId): Prom
   const pools = [...new Set([settings.pool, ...(await readPools(db))])];
   const assets: Asset[] = [NATIVE, ...settings.tokens.map((token) => token.address)];
   const signer = keyring.signer?.service ?? recorded?.signer ?? null;
-  const nextIndex = recorded?.next_index ?? 0;
-  const candidates = nextAddresses({ keyring, pools, kinds }, signer, Math.max(nextIndex, startIndex));
+  const nextIndex = await readNextIndex(db);
+  const reserved = await reservedAddresses(db, settings, signer);
+  const candidates = nextAddresses({ keyring, pools, kinds }, reserved, Math.max(nextIndex, startIndex));
   await refuseUnknown(db, await usedAddresses({ node, kept, assets }, candidates, head));
 
   const tank = await findUnknownTankUse(parts, recorded, head);

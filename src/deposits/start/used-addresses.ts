@@ -18,26 +18,26 @@ interface Derivation {
   readonly kinds: Kinds;
 }
 
-/** Every address that could have been handed out at an index: none where its key is a pool or the signer. */
+/** Every address that could have been handed out at an index: none where its key is a pool or `reserved`. */
 export function addressesAt(
   { keyring, pools, kinds }: Derivation,
-  signer: Address | null,
+  reserved: ReadonlySet<Address>,
   index: number,
 ): Derived[] {
   const key = keyring.addressAt(index);
-  if (key === signer || pools.includes(key)) return [];
+  if (reserved.has(key) || pools.includes(key)) return [];
   const all = kinds.flatMap(({ name: kind, addressOf, keyless }): Derived[] =>
     keyless
       ? pools.map((pool) => ({ address: addressOf(pool, key), hd_index: index, kind, pool }))
       : [{ address: key, hd_index: index, kind, pool: null }],
   );
-  return all.filter(({ address }) => !pools.includes(address));
+  return all.filter(({ address }) => !reserved.has(address) && !pools.includes(address));
 }
 
 /** Every address of the next indexes, from `first` on. */
-export function nextAddresses(wallet: Derivation, signer: Address | null, first: number): Derived[] {
+export function nextAddresses(wallet: Derivation, reserved: ReadonlySet<Address>, first: number): Derived[] {
   const length = Math.min(INDEXES_CHECKED, MAX_INDEX + 1 - first);
-  return Array.from({ length }, (_, offset) => addressesAt(wallet, signer, first + offset)).flat();
+  return Array.from({ length }, (_, offset) => addressesAt(wallet, reserved, first + offset)).flat();
 }
 
 /** Those with a nonce or a balance. */

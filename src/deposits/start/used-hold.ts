@@ -1,5 +1,6 @@
 import { checkIdentity, type Identity, recordOwnKeys } from "../../core/installation/identity.js";
-import { findInstallation, updateInstallation } from "../../core/installation/state.js";
+import { findInstallation } from "../../core/installation/state.js";
+import { raiseNextIndex, readHold, setHold } from "../../core/installation/wallets.js";
 import type { Db } from "../../core/store/schema.js";
 import type { DepositSettings } from "../settings.js";
 
@@ -11,21 +12,21 @@ export const USED_HOLD = "used";
 /** Call in a write transaction. */
 export async function holdForUsedAddresses(db: Db, identity: Identity): Promise<void> {
   const recorded = await findInstallation(db);
-  if (!recorded) return;
+  const { walletId } = identity.settings;
   checkIdentity(recorded, identity);
   // With the gas tank's address, a watch-only process sees what this one saw.
   await recordOwnKeys(db, identity);
-  if (!recorded.hold) await updateInstallation(db, { hold: USED_HOLD });
+  if (!(await readHold(db, walletId))) await setHold(db, walletId, USED_HOLD);
 }
 
 /** Call in a write transaction, once a check that began under the hold has passed. */
 export async function liftUsedHold(
   db: Db,
-  { startIndex = 0 }: Pick<DepositSettings, "startIndex">,
+  { walletId, startIndex = 0 }: Pick<DepositSettings, "walletId" | "startIndex">,
 ): Promise<void> {
-  const recorded = await findInstallation(db);
-  if (recorded?.hold !== USED_HOLD) return;
+  // A further wallet's first start has just replaced its hold by an installation that has none.
+  if (((await readHold(db, walletId)) ?? USED_HOLD) !== USED_HOLD) return;
   // The processes that are running do not have this START_INDEX.
-  const next_index = Math.max(recorded.next_index, startIndex);
-  await updateInstallation(db, { hold: null, next_index });
+  await raiseNextIndex(db, startIndex);
+  await setHold(db, walletId, null);
 }

@@ -5,7 +5,7 @@ import type { Address } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
 
 export interface WalletView {
-  readonly id: "main";
+  readonly id: string;
   readonly chainId: number;
   readonly pool: Address;
   readonly xpub: string;
@@ -18,10 +18,10 @@ export interface WalletView {
 }
 
 export async function readWallet(db: Db): Promise<WalletView> {
-  const { chain_id, pool, xpub, signer, gas_tank } = await readInstallation(db);
+  const { wallet_id, chain_id, pool, xpub, signer, gas_tank } = await readInstallation(db);
   const { tank_balance, head_number, scanned_number } = await readProgress(db);
   return {
-    id: "main",
+    id: wallet_id,
     chainId: chain_id,
     pool: checksummed(pool),
     xpub,

@@ -105,14 +105,14 @@ export function pendingSweeps(db: Db): Promise<{ id: string }[]> {
 
 /** Until a sweep is signed, its `amount` is the sum of its deposits. */
 export function sumWaitingSweeps(db: Db): Promise<Map<Asset, bigint>> {
-  return sumByAsset(db, sql`select asset, amount from sweeps where status = 'WAITING'`);
+  return sumByAsset(db, sql`select asset, amount from ${sql.table("sweeps")} where status = 'WAITING'`);
 }
 
 /** Those that are signed, which is when a sweep's `gross` is set. */
 export function sumUnminedSweeps(db: Db): Promise<Map<Asset, bigint>> {
   return sumByAsset(
     db,
-    sql`select asset, gross as amount from sweeps where block_number is null and status = 'PENDING'`,
+    sql`select asset, gross as amount from ${sql.table("sweeps")} where block_number is null and status = 'PENDING'`,
   );
 }
 

@@ -15,6 +15,7 @@ const DEPOSITS_PER_PAGE = 10_000;
 
 export interface SweepView extends AmountView {
   readonly id: string;
+  readonly walletId: string;
   readonly address: Address;
   readonly status: SweepStatus;
   readonly reason: string | null;
@@ -44,6 +45,7 @@ function selectSweeps(db: Db) {
     .select((eb) => [
       "assets.symbol",
       "assets.decimals",
+      eb.selectFrom("installation").select("wallet_id").$asScalar().$notNull().as("wallet_id"),
       eb.selectFrom("progress").select("scanned_number").$asScalar().$notNull().as("scanned"),
     ]);
 }
@@ -69,6 +71,7 @@ async function toViews(db: Db, rows: InferResult<ReturnType<typeof selectSweeps>
     const tried = attemptsOf.get(row.transaction_id) ?? (hash ? [{ hash, created_at: row.created_at }] : []);
     return {
       id: row.id,
+      walletId: row.wallet_id,
       address: checksummed(row.address),
       ...amountView(row, row.amount),
       status: row.status,
@@ -100,7 +103,13 @@ export async function openSweeps(db: Db, address: Address | undefined, limit: nu
   let query = selectSweeps(db).where("sweeps.status", "in", ["WAITING", "PENDING"]);
   if (address) query = query.where("sweeps.address", "=", address);
   // Adding 0 keeps the planner from walking settled sweeps for the sake of their order.
-  return toViews(db, await query.orderBy(sql`sweeps.seq + 0`).limit(limit).execute());
+  return toViews(
+    db,
+    await query
+      .orderBy(sql`${sql.ref("sweeps.seq")} + 0`)
+      .limit(limit)
+      .execute(),
+  );
 }
 
 async function hasAttemptWith(db: Db, hash: Hex): Promise<Expression<SqlBool>> {

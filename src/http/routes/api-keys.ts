@@ -2,7 +2,7 @@ import { Type } from "typebox";
 import { Envelope, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, PAGING } from "../../core/api/fields.js";
 import { parsePaging } from "../../core/api/inputs.js";
-import type { Routes } from "../../core/api/routes.js";
+import type { SharedRoutes } from "../../core/api/routes.js";
 import { createApiKey, listApiKeys, revokeApiKey, rotateApiKey } from "../../core/auth/api-keys.js";
 import { MAX_KEY_NAME_LENGTH } from "../../core/auth/key-terms.js";
 import { issueToken } from "../../core/auth/tokens.js";
@@ -13,7 +13,7 @@ import { AllowedIps, ApiKey, IssuedApiKey, Scopes, Token } from "../schemas/api-
 const tags = ["Access"];
 const config = { access: "admin" } as const;
 
-export const apiKeyRoutes: Routes<AppParts> = async (app, { store, settings: { authSecret } }) => {
+export const apiKeyRoutes: SharedRoutes<AppParts> = async (app, { store, settings: { authSecret } }) => {
   app.get(
     "/v1/api-keys",
     {

@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { Type } from "typebox";
 import { Content } from "../../core/api/fields.js";
-import type { Routes } from "../../core/api/routes.js";
+import type { SharedRoutes } from "../../core/api/routes.js";
 import { Refusal } from "../../core/errors.js";
 import type { AppParts } from "../parts.js";
 
@@ -62,7 +62,7 @@ const FILES = [
   { name: "icon.svg", type: "image/svg+xml", read: () => ICON },
 ];
 
-export const consoleRoutes: Routes<AppParts> = async (app) => {
+export const consoleRoutes: SharedRoutes<AppParts> = async (app) => {
   const config = { access: "open" } as const;
 
   app.get(

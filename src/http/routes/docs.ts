@@ -1,12 +1,12 @@
 import { Type } from "typebox";
 import { Content } from "../../core/api/fields.js";
-import type { Routes } from "../../core/api/routes.js";
+import type { SharedRoutes } from "../../core/api/routes.js";
 import { type ApiDocument, DOCS_POLICY, renderDocs } from "../docs-page.js";
 import type { AppParts } from "../parts.js";
 
 const tags = ["Service"];
 
-export const docsRoutes: Routes<AppParts> = async (app) => {
+export const docsRoutes: SharedRoutes<AppParts> = async (app) => {
   app.get(
     "/openapi.json",
     {

@@ -1,8 +1,8 @@
 import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, PAGING } from "../../core/api/fields.js";
-import { parsePaging } from "../../core/api/inputs.js";
-import type { Routes } from "../../core/api/routes.js";
+import { parsePaging, parseWallets } from "../../core/api/inputs.js";
+import type { SharedRoutes } from "../../core/api/routes.js";
 import { Event, EventName, Id, Resent } from "../../core/api/webhook-schemas.js";
 import { findEvent, followEvents } from "../../core/events/event-log.js";
 import { resendEvent } from "../../core/webhooks/resend.js";
@@ -10,7 +10,7 @@ import type { AppParts } from "../parts.js";
 
 const tags = ["Events"];
 
-export const eventRoutes: Routes<AppParts> = async (app, { store }) => {
+export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings }) => {
   app.get(
     "/v1/events",
     {
@@ -20,11 +20,24 @@ export const eventRoutes: Routes<AppParts> = async (app, { store }) => {
         summary: "Follow the log of events",
         description:
           "`meta.nextCursor` is never null: it is the place to go on from, and skips no event. `subject` is a deposit's id.",
-        querystring: Exactly({ subject: Type.Optional(Id), event: Type.Optional(EventName), ...PAGING }),
+        querystring: Exactly({
+          subject: Type.Optional(Id),
+          event: Type.Optional(EventName),
+          wallets: Type.Optional(
+            Type.String({
+              maxLength: 1024,
+              description: "Ids with commas between, or `*`. By default, `main`.",
+            }),
+          ),
+          ...PAGING,
+        }),
         response: { 200: PageOf(Event) },
       },
     },
-    async ({ query }) => page("Events", await followEvents(store.db, query, parsePaging(query))),
+    async ({ query }) => {
+      const filter = { ...query, wallets: parseWallets(query.wallets, settings) };
+      return page("Events", await followEvents(store.db, filter, parsePaging(query)));
+    },
   );
 
   app.post(
@@ -34,7 +47,8 @@ export const eventRoutes: Routes<AppParts> = async (app, { store }) => {
       schema: {
         tags,
         summary: "Deliver an event again",
-        description: "To every endpoint, or to `webhookId` alone. If it waits for a retry, that comes now.",
+        description:
+          "To every endpoint that gets its wallet, or to `webhookId` alone. If it waits for a retry, that comes now.",
         params: ById,
         querystring: Exactly({ webhookId: Type.Optional(Id) }),
         body: Exactly({}),

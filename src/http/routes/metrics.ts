@@ -1,9 +1,9 @@
 import { Type } from "typebox";
 import { Content } from "../../core/api/fields.js";
-import type { Routes } from "../../core/api/routes.js";
+import type { SharedRoutes } from "../../core/api/routes.js";
 import type { AppParts } from "../parts.js";
 
-export const metricsRoutes: Routes<AppParts> = async (app, { metrics, features }) => {
+export const metricsRoutes: SharedRoutes<AppParts> = async (app, { metrics, wallets }) => {
   app.get(
     "/metrics",
     {
@@ -15,7 +15,7 @@ export const metricsRoutes: Routes<AppParts> = async (app, { metrics, features }
       },
     },
     async (_request, reply) => {
-      const text = await metrics.scrape(features);
+      const text = await metrics.scrape(wallets);
       reply.type(metrics.contentType);
       return text;
     },

@@ -1,8 +1,8 @@
 import { Type } from "typebox";
 import { Envelope, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, PAGING } from "../../core/api/fields.js";
-import { parsePaging } from "../../core/api/inputs.js";
-import type { Routes } from "../../core/api/routes.js";
+import { parsePaging, parseWallets } from "../../core/api/inputs.js";
+import type { SharedRoutes } from "../../core/api/routes.js";
 import {
   Delivery,
   DeliveryStatus,
@@ -18,7 +18,7 @@ import type { AppParts } from "../parts.js";
 const tags = ["Webhooks"];
 const config = { access: "admin" } as const;
 
-export const webhookRoutes: Routes<AppParts> = async (app, { store, settings }) => {
+export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settings }) => {
   app.get(
     "/v1/webhooks",
     {
@@ -41,13 +41,25 @@ export const webhookRoutes: Routes<AppParts> = async (app, { store, settings }) 
       schema: {
         tags,
         summary: "Add an endpoint",
-        description: "It gets every event that is written from now on.",
-        body: Exactly({ url: Type.String({ maxLength: 2048 }) }),
+        description: "It gets every event of its wallets that is written from now on.",
+        body: Exactly({
+          url: Type.String({ maxLength: 2048 }),
+          wallets: Type.Optional(
+            Type.Union([Type.String({ maxLength: 1024 }), Type.Array(Id, { maxItems: 100 })], {
+              description: "Wallets' ids, or `*`. By default, `main`.",
+            }),
+          ),
+        }),
         response: { 201: Envelope(NewWebhook) },
       },
     },
     async ({ body }, reply) => {
-      const { row, secret } = await addEndpoint(store.write, settings, body.url);
+      const { row, secret } = await addEndpoint(
+        store.write,
+        settings,
+        body.url,
+        parseWallets(body.wallets, settings),
+      );
       return success("Webhook created", { ...viewEndpoint(row), secret }, reply.code(201));
     },
   );

@@ -1,21 +1,24 @@
 import type { Logger } from "pino";
-import type { Environment } from "../../core/environment.js";
-import { modulesAmong } from "../../core/environment.js";
+import type { Environment, WalletEnvironment } from "../../core/environment.js";
+import { modulesAmong, walletIn } from "../../core/environment.js";
 import type { Feature } from "../../core/feature.js";
 import { readCursor } from "../../core/follower/cursors.js";
 import { checkIdentity, type Identity } from "../../core/installation/identity.js";
-import { readInstallation, readProgress } from "../../core/installation/state.js";
+import { findInstallation, readInstallation, readProgress } from "../../core/installation/state.js";
+import { otherWallets, readNextIndex } from "../../core/installation/wallets.js";
 import { activeCurve } from "../../core/keys/curve.js";
 import { locationOf } from "../../core/store/location.js";
-import { MIGRATIONS } from "../../core/store/migrate.js";
+import { MIGRATIONS } from "../../core/store/migrations/all.js";
 import { findReadOnly } from "../../core/store/read-only.js";
 import type { Db } from "../../core/store/schema.js";
 import { openStore } from "../../core/store/store.js";
 import { DatabaseUnavailable } from "../../core/store/unavailable.js";
+import { inWallet } from "../../core/store/wallet-tables.js";
 import type { Reached } from "../../core/verdicts.js";
 import { attempt, fail, ok, refusalsOf, type Verdict, warn } from "../../core/verdicts.js";
 import { FAR_BEHIND_BLOCKS } from "../../worker/readiness.js";
 import { checkNodes } from "./nodes.js";
+import { checkEarlyHold, checkWallets, type Examined, labelled } from "./wallets.js";
 
 export interface DoctorReport {
   /** No check failed. Warnings do not count. */
@@ -37,7 +40,7 @@ function checkKeys({ keyring }: Identity): Verdict[] {
 }
 
 async function checkBooks(db: Db, best: Reached | undefined): Promise<Verdict> {
-  const { hold, next_index } = await readInstallation(db);
+  const { hold } = await readInstallation(db);
   if (hold === "used") {
     return fail(
       "database",
@@ -50,7 +53,7 @@ async function checkBooks(db: Db, best: Reached | undefined): Promise<Verdict> {
     return fail("database", `${detail}, so it hands out nothing`, "Run `deposit-proxy recover`.");
   }
   const { scanned_number } = await readProgress(db);
-  const detail = `scanned to block ${scanned_number}, next index ${next_index}`;
+  const detail = `scanned to block ${scanned_number}, next index ${await readNextIndex(db)}`;
   const lag = (best?.head.number ?? scanned_number) - scanned_number;
   if (lag > FAR_BEHIND_BLOCKS)
     return warn(
@@ -83,19 +86,20 @@ async function checkModules(db: Db, modules: readonly Feature[]): Promise<Verdic
   return verdicts;
 }
 
-async function examine(identity: Environment, log: Logger, db: Db, isInstalled: boolean): Promise<Verdict[]> {
+async function examine(identity: WalletEnvironment, log: Logger, db: Db): Promise<Examined> {
   const { settings, features } = identity;
-  const recorded = isInstalled ? await readInstallation(db) : undefined;
+  const recorded = await findInstallation(db);
   const { verdicts: nodes, best } = await checkNodes(settings, log, recorded?.chain_id);
   const verdicts = [
     ...(await attempt("settings", async () => {
       checkIdentity(recorded, identity);
       return ok("settings", recorded ? "agree with the database" : "valid; no first start was found");
     })),
-    ...(recorded ? [await checkBooks(db, best)] : []),
+    ...(recorded ? [await checkBooks(db, best)] : await checkEarlyHold(db, settings.walletId)),
     ...nodes,
   ];
-  if (!best) return verdicts;
+  const wallet = { id: settings.walletId, chainId: recorded?.chain_id ?? best?.chainId };
+  if (!best) return { ...wallet, verdicts };
 
   const checks = await Promise.all(
     features.map(async ({ feature, isModule, ...own }) => {
@@ -109,24 +113,37 @@ async function examine(identity: Environment, log: Logger, db: Db, isInstalled: 
     }),
   );
   const lags = recorded ? await checkModules(db, modulesAmong(features)) : [];
-  return [...verdicts, ...checks.flat(), ...lags];
+  return { ...wallet, verdicts: [...verdicts, ...checks.flat(), ...lags] };
 }
 
 /** Changes nothing, and works before the first start too. */
-export async function doctor(identity: Environment, log: Logger): Promise<DoctorReport> {
+export async function doctor(identity: Environment, log: Logger, walletId?: string): Promise<DoctorReport> {
+  const wallets = walletId === undefined ? [identity, ...identity.further] : [walletIn(identity, walletId)];
   const checks = checkKeys(identity);
   const url = identity.settings.databaseUrl.reveal();
   const modules = modulesAmong(identity.features);
-  const found = await findReadOnly(url, MIGRATIONS, modules).catch((error: unknown) => {
-    if (error instanceof DatabaseUnavailable)
-      checks.push(fail("database", error.message, "Check DATABASE_URL, and that the server is running."));
-    else checks.push(...refusalsOf("database", error));
-  });
+  const found = await findReadOnly(url, MIGRATIONS, modules, otherWallets(identity.settings)).catch(
+    (error: unknown) => {
+      if (error instanceof DatabaseUnavailable)
+        checks.push(fail("database", error.message, "Check DATABASE_URL, and that the server is running."));
+      else checks.push(...refusalsOf("database", error));
+    },
+  );
   checks.push(
     ok("database location", `${locationOf(url)}${found ? "" : ", where no installation was found"}`),
   );
   // An empty one stands in, for the checks that a first start makes.
-  const store = found ?? (await openStore(":memory:", { modules }));
-  checks.push(...(await examine(identity, log, store.db, found !== undefined).finally(() => store.close())));
+  const store = found ?? (await openStore(":memory:", { modules, wallets: otherWallets(identity.settings) }));
+  try {
+    const examined = await Promise.all(
+      wallets.map((wallet) => examine(wallet, log, inWallet(store.db, wallet.settings.walletId))),
+    );
+    checks.push(
+      ...examined.flatMap(labelled),
+      ...(await checkWallets(store.db, identity.settings, examined)),
+    );
+  } finally {
+    await store.close();
+  }
   return { ok: checks.every(({ status }) => status !== "fail"), checks };
 }

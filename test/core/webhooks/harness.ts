@@ -9,6 +9,7 @@ import { temporaryStore } from "../../support/database.js";
 import { WEBHOOK_SECRET } from "../../support/receiver.js";
 
 export const baseSettings: DispatcherParts["settings"] = {
+  webhookWallets: ["main"],
   authSecret: new Secret("an AUTH_SECRET for the webhook tests"),
   webhook: undefined,
   webhookRetrySeconds: Array(500).fill(0.02),

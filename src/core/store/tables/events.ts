@@ -4,6 +4,7 @@ export interface EventRow {
   position: number;
   id: string;
   event: string;
+  wallet_id: string;
   /** Events with one subject (a deposit's id) are delivered in order. */
   subject: string;
   /** JSON text. */

@@ -1,16 +1,26 @@
 import type { Address, Asset, Hex } from "../../primitives.js";
 import type { AmountText, Flag, UnixMs } from "./columns.js";
 
-/** One row: what the first start recorded, and the next index to hand out. */
+/** A further wallet that has tables. */
+export interface WalletRow {
+  id: string;
+  /** Stands in for its installation's `hold` until it has an installation. */
+  hold: InstallationRow["hold"];
+}
+
+/** One row for each wallet: what its first start recorded. */
 export interface InstallationRow {
   id: 1;
+  wallet_id: string;
   chain_id: number;
   xpub: string;
   pool: Address;
   gas_tank: Address | null;
   signer: Address | null;
+  /** Only that of `main` is kept up to date. */
   auth_fingerprint: string;
   start_block: number;
+  /** The next index to hand out. All wallets use that of `main`. */
   next_index: number;
   /** Why nothing may be handed out until `recover` has finished. A start that passes also lifts `used`. */
   hold: "backup" | "recovering" | "used" | null;
@@ -80,6 +90,7 @@ export interface ModuleCursorRow {
 export interface InstallationTables {
   module_cursors: ModuleCursorRow;
   module_migrations: { module: string; version: number };
+  wallets: WalletRow;
   installation: InstallationRow;
   pools: PoolRow;
   progress: ProgressRow;

@@ -8,6 +8,8 @@ export interface WebhookRow {
   sealed_secret: string | null;
   /** 0 once it is deleted, or while `WEBHOOK_URL` is unset. */
   active: Flag;
+  /** The ids of the wallets whose events it gets, with commas between, or `*`. */
+  wallets: string;
   /** Events up to this position have been queued for it. */
   queued_position: number;
   created_at: UnixMs;
