@@ -10,6 +10,7 @@ const ARTIFACTS = [
     path: "core/chain/balance-probe",
     runtime: true,
   },
+  { contract: "CallProbe", constant: "CALL_PROBE_RUNTIME", path: "core/chain/call-probe", runtime: true },
   { contract: "DemoToken", constant: "DEMO_TOKEN_BYTECODE", path: "demo/token" },
 ];
 

@@ -40,7 +40,7 @@ export interface Asset {
 }
 
 export interface Wallet {
-  id: "main";
+  id: "main" | string;
   chainId: number;
   /** In EIP-55 form. */
   pool: string;
@@ -69,10 +69,21 @@ export interface Summary {
   scanned: number;
   /** Sweeps wait for the gas tank to be filled. */
   gasTankLow: boolean;
+  /** How many are kept out of the pool. */
+  heldDeposits: number;
+  /** Why `BLOCKED_SENDERS_FILE` cannot be read. The last good list is in force. */
+  senderListProblem: string | null;
   assets: {
     asset: Asset;
     /** Deposits that are not yet confirmed. */
     pending: {
+      /** In whole units. */
+      amount: string;
+      /** In base units. */
+      amountRaw: string;
+    };
+    /** Confirmed deposits that are kept out of the pool. */
+    held: {
       /** In whole units. */
       amount: string;
       /** In base units. */
@@ -177,6 +188,7 @@ export interface Deposit {
   /** Credit it exactly while it is `SUCCESS`. */
   status: "PENDING" | "SUCCESS" | "FAILED";
   chainId: number;
+  walletId: string;
   hash: string | null;
   blockNumber: number;
   blockHash: string;
@@ -196,7 +208,11 @@ export interface Deposit {
   /** In base units. */
   amountRaw: string;
   source: "transaction" | "internal" | "token" | "withdrawal" | "balance";
-  /** Null until the deposit is confirmed. */
+  /** It is kept out of the pool, whatever its status. */
+  held: boolean;
+  /** While it is held: request, blocked_sender, unknown_sender, recovered. */
+  holdReason: string | null;
+  /** Null until the deposit is confirmed, and while a hold keeps it. */
   sweep: {
     id: string;
     status: "WAITING" | "PENDING" | "SUCCESS" | "FAILED";
@@ -239,10 +255,14 @@ export interface TimelineEvent {
     | "deposit.swept.success"
     | "deposit.swept.failed"
     | "signed.success"
-    | "gas-tank.low";
+    | "gas-tank.low"
+    | "deposit.held"
+    | "deposit.released"
+    | "salvage.success"
+    | "salvage.failed";
   /** ISO 8601. */
   createdAt: string;
-  /** A snapshot: a Deposit for `deposit.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`. */
+  /** A snapshot: a Deposit for `deposit.*`, a Salvage for `salvage.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`. Each has `chainId` and `walletId`. */
   data: unknown;
   deliveries: Delivery[];
   /** Where it has yet to go. `dueAt` is null while an earlier event is ahead of it. */
@@ -300,6 +320,7 @@ export interface Rescan {
 
 export interface Sweep {
   id: string;
+  walletId: string;
   /** In EIP-55 form. */
   address: string;
   asset: Asset;
@@ -328,10 +349,45 @@ export interface Sweep {
   createdAt: string;
 }
 
+export interface Salvage {
+  id: string;
+  /** Rises with each change of state. */
+  revision: number;
+  type: "SALVAGE";
+  status: "WAITING" | "PENDING" | "SUCCESS" | "FAILED";
+  /** Why it waits, is not being mined, or failed. */
+  reason: string | null;
+  /** More about the reason. Not for parsing. */
+  detail: string | null;
+  chainId: number;
+  walletId: string;
+  /** In EIP-55 form. */
+  address: string;
+  /** In EIP-55 form. */
+  token: string;
+  /** In decimal. */
+  tokenId: string | null;
+  /** Once it is signed: ERC-20, ERC-721, ERC-1155. */
+  standard: string | null;
+  /** In base units. */
+  amountRaw: string | null;
+  /** In EIP-55 form. */
+  pool: string | null;
+  hash: string | null;
+  confirmations: number;
+  /** In base units. */
+  feeRaw: string | null;
+  /** ISO 8601. */
+  createdAt: string;
+}
+
 export interface SigningRecord {
   id: string;
   type: "SIGNED";
   status: "SUCCESS";
+  walletId: string;
+  /** Null for a wallet that is no EVM chain. */
+  chainId: number | null;
   hash: string;
   /** In EIP-55 form. */
   senderAddress: string;
@@ -362,10 +418,14 @@ export interface Event {
     | "deposit.swept.success"
     | "deposit.swept.failed"
     | "signed.success"
-    | "gas-tank.low";
+    | "gas-tank.low"
+    | "deposit.held"
+    | "deposit.released"
+    | "salvage.success"
+    | "salvage.failed";
   /** ISO 8601. */
   createdAt: string;
-  /** A snapshot: a Deposit for `deposit.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`. */
+  /** A snapshot: a Deposit for `deposit.*`, a Salvage for `salvage.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`. Each has `chainId` and `walletId`. */
   data: unknown;
 }
 
@@ -374,6 +434,8 @@ export interface WebhookState {
   id: string;
   /** Null for `WEBHOOK_URL`, which may hold a secret. */
   url: string | null;
+  /** The ids of the wallets whose events it gets, or `*`. */
+  wallets: string[];
   /** ISO 8601. */
   createdAt: string;
   /** Events that it has yet to take. */
@@ -406,6 +468,8 @@ export interface NewWebhook {
   id: string;
   /** Null for `WEBHOOK_URL`, which may hold a secret. */
   url: string | null;
+  /** The ids of the wallets whose events it gets, or `*`. */
+  wallets: string[];
   /** ISO 8601. */
   createdAt: string;
   secret: string;
@@ -416,6 +480,8 @@ export interface Webhook {
   id: string;
   /** Null for `WEBHOOK_URL`, which may hold a secret. */
   url: string | null;
+  /** The ids of the wallets whose events it gets, or `*`. */
+  wallets: string[];
   /** ISO 8601. */
   createdAt: string;
 }
@@ -487,6 +553,7 @@ export interface Queries {
     status?: "PENDING" | "SUCCESS" | "FAILED";
     /** Your own unique name for it. */
     reference?: string;
+    held?: boolean;
     limit?: number;
     /** `meta.nextCursor` of the page before. */
     cursor?: string;
@@ -532,6 +599,16 @@ export interface Queries {
     /** Oldest first, unless `desc`. */
     order?: "asc" | "desc";
   };
+  "GET /v1/wallets/main/salvages": {
+    /** An address: 40 hex digits, with or without 0x. */
+    address?: string;
+    status?: "WAITING" | "PENDING" | "SUCCESS" | "FAILED";
+    limit?: number;
+    /** `meta.nextCursor` of the page before. */
+    cursor?: string;
+    /** Oldest first, unless `desc`. */
+    order?: "asc" | "desc";
+  };
   "GET /v1/wallets": {
     limit?: number;
     /** `meta.nextCursor` of the page before. */
@@ -548,7 +625,13 @@ export interface Queries {
       | "deposit.swept.success"
       | "deposit.swept.failed"
       | "signed.success"
-      | "gas-tank.low";
+      | "gas-tank.low"
+      | "deposit.held"
+      | "deposit.released"
+      | "salvage.success"
+      | "salvage.failed";
+    /** Ids with commas between, or `*`. By default, `main`. */
+    wallets?: string;
     limit?: number;
     /** `meta.nextCursor` of the page before. */
     cursor?: string;
@@ -581,6 +664,9 @@ export interface Queries {
     cursor?: string;
     /** Oldest first, unless `desc`. */
     order?: "asc" | "desc";
+  };
+  "GET /readyz": {
+    wallet?: string;
   };
 }
 
@@ -626,6 +712,15 @@ export interface Bodies {
   "POST /v1/wallets/main/sweeps": {
     /** An address: 40 hex digits, with or without 0x. */
     address?: string;
+  };
+  "POST /v1/wallets/main/deposits/{id}/hold": Record<string, never>;
+  "POST /v1/wallets/main/salvages": {
+    /** An address: 40 hex digits, with or without 0x. */
+    address: string;
+    /** An address: 40 hex digits, with or without 0x. */
+    token: string;
+    /** For an ERC-721 or an ERC-1155: decimal or 0x hex, as text. */
+    tokenId?: string | number | null;
   };
   "POST /v1/wallets/main/signing/message": {
     /** Signed as UTF-8 text, even if it looks like hex. */
@@ -680,6 +775,8 @@ export interface Bodies {
   "POST /v1/events/{id}/resend": Record<string, never>;
   "POST /v1/webhooks": {
     url: string;
+    /** Wallets' ids, or `*`. By default, `main`. */
+    wallets?: string | string[];
   };
   "POST /v1/api-keys": {
     name: string;
@@ -729,6 +826,11 @@ export interface Answers {
   "GET /v1/wallets/main/sweeps": Sweep[];
   "POST /v1/wallets/main/sweeps": Sweep[];
   "GET /v1/wallets/main/sweeps/{id}": Sweep;
+  "POST /v1/wallets/main/deposits/{id}/hold": Deposit;
+  "DELETE /v1/wallets/main/deposits/{id}/hold": Deposit;
+  "POST /v1/wallets/main/salvages": Salvage;
+  "GET /v1/wallets/main/salvages": Salvage[];
+  "GET /v1/wallets/main/salvages/{id}": Salvage;
   "POST /v1/wallets/main/signing/message": SigningRecord;
   "POST /v1/wallets/main/signing/typed-data": SigningRecord;
   "POST /v1/wallets/main/addresses/{address}/signing/message": SigningRecord;
@@ -755,5 +857,11 @@ export interface Answers {
   "GET /readyz": {
     ready: boolean;
     reasons: string[];
+    /** The wallets of `CHAINS`, unless one wallet was asked about. */
+    wallets?: {
+      id: string;
+      ready: boolean;
+      reasons: string[];
+    }[];
   };
 }

@@ -2,64 +2,99 @@ import type { Answers, Bodies } from "./generated.js";
 import { type Call, type ClientOptions, send } from "./transport.js";
 import type * as Api from "./types.js";
 
-const WALLET = "/v1/wallets/main";
-
 const part = encodeURIComponent;
 
 /** The integrator API, under /v1. Methods give an answer's `data`, and throw `ApiError`. */
 export class IntegratorClient {
   readonly #options: ClientOptions;
+  readonly #walletId: string;
+  readonly #path: string;
 
-  constructor(options: ClientOptions) {
+  /** `wallet` is `main` by default, or a name in the service's `CHAINS`. */
+  constructor(options: ClientOptions & { wallet?: string }) {
     this.#options = options;
+    this.#walletId = options.wallet ?? "main";
+    this.#path = `/v1/wallets/${part(this.#walletId)}`;
+  }
+
+  /** A client for another chain, with the same URL and key. */
+  forWallet(wallet: string): IntegratorClient {
+    return new IntegratorClient({ ...this.#options, wallet });
+  }
+
+  /** One for each chain. */
+  async wallets(): Promise<Api.Wallet[]> {
+    return (await this.#get<Api.Wallet[]>("/v1/wallets")).filter((wallet) => "chainId" in wallet);
   }
 
   wallet(): Promise<Api.Wallet> {
-    return this.#get(WALLET);
+    return this.#get(this.#path);
   }
 
   /** Where the money is, and what needs a person. */
   summary(interval?: Api.Summary["interval"]): Promise<Api.Summary> {
-    return this.#data({ method: "GET", path: `${WALLET}/summary`, query: { interval } });
+    return this.#data({ method: "GET", path: `${this.#path}/summary`, query: { interval } });
   }
 
   /** A known `reference` gives the same address again, so a call with one is safe to repeat. */
   createAddress(request: Bodies["POST /v1/wallets/main/addresses"] = {}): Promise<Api.DepositAddress> {
-    return this.#post(`${WALLET}/addresses`, request);
+    return this.#post(`${this.#path}/addresses`, request);
   }
 
   address(address: string): Promise<Api.DepositAddress> {
-    return this.#get(`${WALLET}/addresses/${part(address)}`);
+    return this.#get(`${this.#path}/addresses/${part(address)}`);
   }
 
   addresses(filter?: Api.AddressFilter): Api.List<Api.DepositAddress> {
-    return this.#list(`${WALLET}/addresses`, filter);
+    return this.#list(`${this.#path}/addresses`, filter);
   }
 
   deposit(id: string): Promise<Api.Deposit> {
-    return this.#get(`${WALLET}/deposits/${part(id)}`);
+    return this.#get(`${this.#path}/deposits/${part(id)}`);
   }
 
   deposits(filter?: Api.DepositFilter): Api.List<Api.Deposit> {
-    return this.#list(`${WALLET}/deposits`, filter);
+    return this.#list(`${this.#path}/deposits`, filter);
   }
 
   /** A deposit's events, each with its webhook deliveries. */
   timeline(depositId: string, paging?: Api.Paging): Api.List<Api.TimelineEvent> {
-    return this.#list(`${WALLET}/deposits/${part(depositId)}/events`, paging);
+    return this.#list(`${this.#path}/deposits/${part(depositId)}/events`, paging);
+  }
+
+  /** Keeps it out of the pool. Fails with `sweep_signed` where that is too late. */
+  holdDeposit(id: string): Promise<Api.Deposit> {
+    return this.#post(`${this.#path}/deposits/${part(id)}/hold`, {});
+  }
+
+  releaseDeposit(id: string): Promise<Api.Deposit> {
+    return this.#data({ method: "DELETE", path: `${this.#path}/deposits/${part(id)}/hold` });
+  }
+
+  /** Sends an unlisted token or an NFT from one of your addresses to the pool. It credits nothing. */
+  requestSalvage(request: Bodies["POST /v1/wallets/main/salvages"]): Promise<Api.Salvage> {
+    return this.#post(`${this.#path}/salvages`, request);
+  }
+
+  salvage(id: string): Promise<Api.Salvage> {
+    return this.#get(`${this.#path}/salvages/${part(id)}`);
+  }
+
+  salvages(filter?: Api.SalvageFilter): Api.List<Api.Salvage> {
+    return this.#list(`${this.#path}/salvages`, filter);
   }
 
   sweep(id: string): Promise<Api.Sweep> {
-    return this.#get(`${WALLET}/sweeps/${part(id)}`);
+    return this.#get(`${this.#path}/sweeps/${part(id)}`);
   }
 
   sweeps(filter?: Api.SweepFilter): Api.List<Api.Sweep> {
-    return this.#list(`${WALLET}/sweeps`, filter);
+    return this.#list(`${this.#path}/sweeps`, filter);
   }
 
   /** Sweeps one address now, or all. */
   requestSweeps(request: Bodies["POST /v1/wallets/main/sweeps"] = {}): Promise<Api.Sweep[]> {
-    return this.#post(`${WALLET}/sweeps`, request);
+    return this.#post(`${this.#path}/sweeps`, request);
   }
 
   async rescan(request: Api.RescanOrder): Promise<void> {
@@ -68,32 +103,32 @@ export class IntegratorClient {
 
   /** As `rescan`, with the id by which to follow or cancel it. */
   requestRescan(request: Api.RescanOrder): Promise<Pick<Answers["POST /v1/wallets/main/rescan"], "id">> {
-    return this.#post(`${WALLET}/rescan`, request);
+    return this.#post(`${this.#path}/rescan`, request);
   }
 
   rescanStatus(id: string): Promise<Api.Rescan> {
-    return this.#get(`${WALLET}/rescans/${part(id)}`);
+    return this.#get(`${this.#path}/rescans/${part(id)}`);
   }
 
   rescans(paging?: Api.Paging): Api.List<Api.Rescan> {
-    return this.#list(`${WALLET}/rescans`, paging);
+    return this.#list(`${this.#path}/rescans`, paging);
   }
 
   cancelRescan(id: string): Promise<Api.Rescan> {
-    return this.#data({ method: "DELETE", path: `${WALLET}/rescans/${part(id)}` });
+    return this.#data({ method: "DELETE", path: `${this.#path}/rescans/${part(id)}` });
   }
 
   surpluses(filter?: Api.SurplusFilter): Api.List<Api.Surplus> {
-    return this.#list(`${WALLET}/surpluses`, filter);
+    return this.#list(`${this.#path}/surpluses`, filter);
   }
 
   /** Makes a deposit of `amountRaw`, and dismisses the rest. */
   creditSurplus(id: string, amountRaw: string): Promise<Api.Surplus> {
-    return this.#post(`${WALLET}/surpluses/${part(id)}/credit`, { amountRaw });
+    return this.#post(`${this.#path}/surpluses/${part(id)}/credit`, { amountRaw });
   }
 
   dismissSurplus(id: string): Promise<Api.Surplus> {
-    return this.#post(`${WALLET}/surpluses/${part(id)}/dismiss`, {});
+    return this.#post(`${this.#path}/surpluses/${part(id)}/dismiss`, {});
   }
 
   /** With the key of `address`, or else with the service's own signer. */
@@ -101,17 +136,21 @@ export class IntegratorClient {
     request: Bodies["POST /v1/wallets/main/signing/message"],
     address?: string,
   ): Promise<Api.SigningRecord> {
-    return this.#post(`${signerPath(address)}/signing/message`, request);
+    return this.#post(`${this.#signerPath(address)}/signing/message`, request);
   }
 
   /** Numbers may be `bigint`. */
   signTypedData(request: Api.TypedData & Api.Labels, address?: string): Promise<Api.SigningRecord> {
-    return this.#post(`${signerPath(address)}/signing/typed-data`, request);
+    return this.#post(`${this.#signerPath(address)}/signing/typed-data`, request);
   }
 
-  /** `for await` ends at the newest event. To follow the log, keep each page's `nextCursor`. */
+  /**
+   * This wallet's, unless `wallets` names others. `for await` ends at the newest event. To follow the log, keep
+   * each page's `nextCursor`.
+   */
   events(filter?: Api.EventFilter): Api.List<Api.ServiceEvent> {
-    return this.#list("/v1/events", filter);
+    const query: Api.EventFilter = { ...filter, wallets: filter?.wallets ?? this.#furtherWallet() };
+    return this.#list("/v1/events", query);
   }
 
   /** To one endpoint, or to all. */
@@ -124,8 +163,9 @@ export class IntegratorClient {
     });
   }
 
-  createWebhook(url: string): Promise<Api.NewWebhook> {
-    return this.#post("/v1/webhooks", { url });
+  /** For this wallet's events, unless `wallets` names others, or is `*`. */
+  createWebhook(url: string, wallets?: readonly string[] | "*"): Promise<Api.NewWebhook> {
+    return this.#post("/v1/webhooks", { url, wallets: wallets ?? this.#furtherWallet() });
   }
 
   webhooks(paging?: Api.Paging): Api.List<Api.WebhookState> {
@@ -161,6 +201,15 @@ export class IntegratorClient {
     return this.#post("/v1/tokens", {});
   }
 
+  /** `main` goes without saying, which a service of release 0.1.0 needs. */
+  #furtherWallet(): string | undefined {
+    return this.#walletId === "main" ? undefined : this.#walletId;
+  }
+
+  #signerPath(address: string | undefined): string {
+    return address === undefined ? this.#path : `${this.#path}/addresses/${part(address)}`;
+  }
+
   #get<Data>(path: string): Promise<Data> {
     return this.#data({ method: "GET", path });
   }
@@ -194,8 +243,4 @@ export class IntegratorClient {
       },
     };
   }
-}
-
-function signerPath(address: string | undefined): string {
-  return address === undefined ? WALLET : `${WALLET}/addresses/${part(address)}`;
 }

@@ -13,6 +13,7 @@ export type {
   NewWebhook,
   OwnershipProof,
   Rescan,
+  Salvage,
   SigningRecord,
   Summary,
   Surplus,
@@ -51,6 +52,8 @@ export interface TypedData
 // The schemas leave an event's `data` open, so its shapes are paired with the names here.
 
 export interface GasShortage {
+  chainId: number;
+  walletId: string;
   address: string;
   balance: string;
   needed: string;
@@ -65,7 +68,10 @@ export type DepositEvent = EventOf<Extract<Schemas.Event["event"], `deposit.${st
 
 /** An entry of the event log, and a webhook's body. */
 export type ServiceEvent =
-  DepositEvent | EventOf<"signed.success", Schemas.SigningRecord> | EventOf<"gas-tank.low", GasShortage>;
+  | DepositEvent
+  | EventOf<"salvage.success" | "salvage.failed", Schemas.Salvage>
+  | EventOf<"signed.success", Schemas.SigningRecord>
+  | EventOf<"gas-tank.low", GasShortage>;
 
 export interface TimelineEvent extends DepositEvent, Omit<Schemas.TimelineEvent, keyof DepositEvent> {}
 
@@ -94,6 +100,8 @@ export interface AddressFilter extends Criteria<"GET /v1/wallets/main/addresses"
 export interface DepositFilter extends Criteria<"GET /v1/wallets/main/deposits">, Paging {}
 
 export interface SweepFilter extends Criteria<"GET /v1/wallets/main/sweeps">, Paging {}
+
+export interface SalvageFilter extends Criteria<"GET /v1/wallets/main/salvages">, Paging {}
 
 export interface SurplusFilter extends Criteria<"GET /v1/wallets/main/surpluses">, Paging {}
 

@@ -17,6 +17,7 @@ const READINESS_FIXES: Record<string, string> = {
   "database unreachable": "Check the database at DATABASE_URL.",
   "database not writable":
     "Make room on the database's disk, or make it writable. The service then goes on by itself.",
+  "refused at start": "Correct the setting, and restart.",
   "clock wrong": "Set the clock of each machine that runs the service.",
 };
 const NODE_FIX = "Check the node at RPC_URL, and the worker's log. deposit-proxy doctor tests the node.";
@@ -61,7 +62,26 @@ function stalled({ count, ...why }: Summary["stalled"][number]): Concern {
 
 function undecided({ count, ...why }: Summary["surpluses"][number]): Concern {
   const title = `${counted(count, "balance")} above the books, not credited`;
-  return { ...why, tone: "warn", title, detail: "GET /v1/wallets/main/surpluses?status=OPEN lists them." };
+  return { ...why, tone: "warn", title, detail: "The wallet's /surpluses?status=OPEN lists them." };
+}
+
+function holds({ heldDeposits, senderListProblem }: Summary): Concern[] {
+  const concerns: Concern[] = [];
+  if (senderListProblem) {
+    const mend = "The last good list stays in force, but a restart would be refused. Fix the file.";
+    concerns.push({
+      tone: "bad",
+      title: "The list of blocked senders is unreadable",
+      detail: senderListProblem,
+      mend,
+    });
+  }
+  if (heldDeposits > 0) {
+    const link = linkTo("deposits", "", { status: "HELD" });
+    const mend = "Each stays on its address until it is released.";
+    concerns.push({ tone: "warn", title: `${counted(heldDeposits, "deposit")} held`, mend, link });
+  }
+  return concerns;
 }
 
 /** With no reason, as when no worker runs to give one. */
@@ -102,6 +122,7 @@ export function concernsOf({ summary, oldestPending, newestFailed, webhooks }: E
     ...summary.stalled.filter(({ needsAttention }) => needsAttention).map(stalled),
     ...summary.waiting.filter(({ needsAttention }) => needsAttention).map(waiting),
     ...summary.surpluses.map(undecided),
+    ...holds(summary),
     ...webhooks.flatMap(failing),
   ].sort((a, b) => Number(b.tone === "bad") - Number(a.tone === "bad"));
 }

@@ -52,3 +52,14 @@ export function describeFailure(error: unknown): string {
   if (error instanceof TypeError || error instanceof DOMException) return "The service does not answer.";
   return error instanceof Error ? error.message : String(error);
 }
+
+const HOLD_REASONS: Record<string, string> = {
+  request: "It is held on request.",
+  blocked_sender: "Its sender is in the list of blocked senders.",
+  unknown_sender: "Its sender is not known, and senders are screened.",
+  recovered: "It may have been held before the database was recovered.",
+};
+
+export function explainHold({ holdReason }: { holdReason: string | null }): string {
+  return HOLD_REASONS[holdReason ?? ""] ?? "";
+}

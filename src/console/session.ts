@@ -6,6 +6,9 @@ import type { Scope, Token } from "../client/types.js";
 const STORAGE_NAME = "deposit-proxy-grant";
 const SERVICE_URL = location.origin + location.pathname.replace(/\/console$/, "");
 
+/** In the page's own query, so that every link within the console stays on its chain. */
+export const WALLET_ID = new URLSearchParams(location.search).get("wallet") || "main";
+
 export type Grant = Pick<Token, "token" | "scopes">;
 
 export interface Session {
@@ -33,6 +36,7 @@ export async function tradeKey(apiKey: string): Promise<Grant> {
 export function openSession({ token, scopes }: Grant, onLapsed: () => void): Session {
   const api = new IntegratorClient({
     url: SERVICE_URL,
+    wallet: WALLET_ID,
     token,
     async fetch(input, init) {
       const response = await fetch(input, init);

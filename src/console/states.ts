@@ -1,4 +1,4 @@
-import type { DeliveryStatus, DepositStatus, SweepStatus } from "../client/types.js";
+import type { DeliveryStatus, DepositStatus, Salvage, SweepStatus } from "../client/types.js";
 import { PASSING_REASONS } from "../deposits/sweeps/reasons.js";
 
 export type Tone = "good" | "busy" | "warn" | "bad" | "idle";
@@ -20,6 +20,14 @@ export const SWEEP_STATES: Record<SweepStatus, State> = {
   PENDING: { label: "Sweeping", tone: "busy" },
   SUCCESS: { label: "Swept", tone: "good" },
   FAILED: { label: "Failed", tone: "bad" },
+};
+
+export const HELD: State = { label: "Held", tone: "warn" };
+
+export const SALVAGE_STATES: Record<Salvage["status"], State> = {
+  ...SWEEP_STATES,
+  PENDING: { label: "Sent", tone: "busy" },
+  SUCCESS: { label: "In the pool", tone: "good" },
 };
 
 export const DELIVERY_STATES: Record<DeliveryStatus, State> = {

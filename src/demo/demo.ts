@@ -14,13 +14,25 @@ import { loadEnvironment } from "../environment.js";
 import { serve } from "../service.js";
 import { startAnvil } from "./anvil.js";
 import { startPayer } from "./payer.js";
-import { addCustomers, DEMO_CONFIRMATIONS, tellCoinDeposit, tellTokenDeposit } from "./story.js";
+import {
+  addCustomers,
+  DEMO_CONFIRMATIONS,
+  tellCoinDeposit,
+  tellTokenDeposit,
+  tellWrongChain,
+} from "./story.js";
 
 export interface DemoOptions {
   readonly once: boolean;
 }
 
 type CleanUp = () => unknown;
+
+const OTHER_CHAIN_ID = 31_338;
+
+function randomAddress(): Address {
+  return `0x${randomBytes(20).toString("hex")}`;
+}
 
 export async function runDemo(options: DemoOptions, stop: AbortSignal): Promise<void> {
   const cleanUps: CleanUp[] = [];
@@ -45,10 +57,12 @@ async function startReceiver(cleanUps: CleanUp[]): Promise<string> {
 async function playScenes(options: DemoOptions, stop: AbortSignal, cleanUps: CleanUp[]): Promise<void> {
   const anvil = await startAnvil(["--block-time", "0.5"]);
   cleanUps.push(anvil.stop);
+  const otherAnvil = await startAnvil(["--block-time", "0.5", "--chain-id", `${OTHER_CHAIN_ID}`]);
+  cleanUps.push(otherAnvil.stop);
   const folder = await mkdtemp(join(tmpdir(), "deposit-proxy-demo-"));
   cleanUps.push(() => rm(folder, { recursive: true, force: true }));
-  const payer = await startPayer(anvil.url);
-  const pool: Address = `0x${randomBytes(20).toString("hex")}`;
+  const [payer, otherPayer] = await Promise.all([startPayer(anvil.url), startPayer(otherAnvil.url)]);
+  const [pool, otherPool] = [randomAddress(), randomAddress()];
   const apiKey = `demo-${randomBytes(12).toString("hex")}`;
   // The user's own variables and folder are never read.
   const environment = loadEnvironment(
@@ -60,6 +74,12 @@ async function playScenes(options: DemoOptions, stop: AbortSignal, cleanUps: Cle
       TOKENS: `${payer.token}:10`,
       CONFIRMATIONS: `${DEMO_CONFIRMATIONS}`,
       POLL_INTERVAL_MS: "100",
+      CHAINS: "other",
+      OTHER_RPC_URL: otherAnvil.url,
+      OTHER_POOL_ADDRESS: otherPool,
+      OTHER_CONFIRMATIONS: `${DEMO_CONFIRMATIONS}`,
+      OTHER_POLL_INTERVAL_MS: "100",
+      WEBHOOK_WALLETS: "*",
       PORT: "0",
       RATE_LIMIT: "0",
       WEBHOOK_URL: await startReceiver(cleanUps),
@@ -91,6 +111,10 @@ async function playScenes(options: DemoOptions, stop: AbortSignal, cleanUps: Cle
   };
   const { address, hash } = await tellCoinDeposit(stage);
   await tellTokenDeposit(stage);
+  await tellWrongChain(
+    { ...stage, api: stage.api.forWallet("other"), payer: otherPayer, pool: otherPool },
+    address,
+  );
   if (options.once) return;
 
   const json = "-H 'content-type: application/json'";

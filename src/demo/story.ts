@@ -1,5 +1,6 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { formatEther, formatUnits, parseEther, parseUnits } from "viem";
-import { type IntegratorClient, verifyOwnership, type WalletClient } from "../client/index.js";
+import { type Deposit, type IntegratorClient, verifyOwnership, type WalletClient } from "../client/index.js";
 import type { Address } from "../core/primitives.js";
 import type { Payer } from "./payer.js";
 
@@ -85,6 +86,28 @@ export async function tellTokenDeposit(stage: Stage): Promise<void> {
   const { token } = await payer.balanceOf(pool);
   check(token === amount, `the pool has ${token} base units of the token, not ${amount}`);
   console.log(`   swept: the pool's balance is ${formatUnits(token, TOKEN_DECIMALS)} ${symbol}`);
+}
+
+/** `stage` is the second chain's, and `address` was handed out for the first. */
+export async function tellWrongChain({ api, payer, pool, stop }: Stage, address: string): Promise<void> {
+  const amount = parseEther("0.7");
+  const { id, chainId } = await api.wallet();
+  console.log(
+    `\n4. The first customer pays again, by mistake on chain ${chainId}: GET /v1/wallets/${id}/deposits`,
+  );
+  const hash = await payer.pay(address, amount);
+  console.log(`   payment: ${hash}`);
+  const signal = AbortSignal.any([stop, AbortSignal.timeout(STEP_TIMEOUT_MS)]);
+  let deposit: Deposit | undefined;
+  while (!deposit?.sweep?.confirmations) {
+    await sleep(100, undefined, { signal });
+    [deposit] = (await api.deposits({ hash }).page()).items;
+  }
+  console.log(`   credited: ${deposit.amount} ${deposit.asset.symbol} in the wallet "${deposit.walletId}"`);
+  const fee = BigInt((await api.sweep(deposit.sweep.id)).feeRaw ?? 0);
+  const { wei } = await payer.balanceOf(pool);
+  check(wei === amount - fee, `that chain's pool has ${wei} wei, not the deposit less the fee`);
+  console.log(`   swept: that chain's own pool has ${formatEther(wei)} ETH`);
 }
 
 /** Gives the console something to show: both assets, a forwarder, and sweeps that have to wait. */

@@ -7,11 +7,12 @@ import type { Db } from "../core/store/schema.js";
 import { countAddresses, readAddresses } from "./addresses/queries.js";
 import { countDeposits } from "./credits/queries.js";
 import { type DepositView, listDeposits } from "./credits/view.js";
+import { countSalvages, listSalvages, type SalvageView } from "./salvages/rows.js";
 import { countSweeps } from "./sweeps/queries.js";
 import { listSweeps, type SweepView } from "./sweeps/view.js";
 import type { AddressRow } from "./tables.js";
 
-export type ExportedTable = "addresses" | "deposits" | "sweeps";
+export type ExportedTable = "addresses" | "deposits" | "sweeps" | "salvages";
 export type ExportFormat = "csv" | "jsonl";
 
 type Columns<Row> = Readonly<Record<string, (row: Row) => unknown>>;
@@ -44,13 +45,18 @@ const DEPOSIT_COLUMNS: Columns<DepositView> = {
   sweepId: (row) => row.sweep?.id,
   sweepStatus: (row) => row.sweep?.status,
   sweepHash: (row) => row.sweep?.hash,
-  ...fields<DepositView>("metadata", "createdAt"),
+  ...fields<DepositView>("metadata", "createdAt", "walletId", "held", "holdReason"),
 };
 
 const SWEEP_COLUMNS: Columns<SweepView> = {
   ...fields<SweepView>("id", "status", "reason", "address"),
   ...AMOUNT_COLUMNS,
-  ...fields<SweepView>("feeRaw", "hash", "confirmations", "depositIds", "createdAt"),
+  ...fields<SweepView>("feeRaw", "hash", "confirmations", "depositIds", "createdAt", "walletId"),
+};
+
+const SALVAGE_COLUMNS: Columns<SalvageView> = {
+  ...fields<SalvageView>("id", "status", "reason", "walletId", "chainId", "address", "token", "tokenId"),
+  ...fields<SalvageView>("standard", "amountRaw", "pool", "feeRaw", "hash", "confirmations", "createdAt"),
 };
 
 /** What a spreadsheet would take for a formula. The apostrophe is here so that the mark can be undone. */
@@ -67,7 +73,12 @@ const LINES: Record<ExportFormat, (cells: [string, unknown][]) => string> = {
   jsonl: (cells) => JSON.stringify(Object.fromEntries(cells)),
 };
 
-const COUNTS = { addresses: countAddresses, deposits: countDeposits, sweeps: countSweeps };
+const COUNTS = {
+  addresses: countAddresses,
+  deposits: countDeposits,
+  sweeps: countSweeps,
+  salvages: countSalvages,
+};
 
 /** Yields the text a page at a time. Give it a snapshot, and the rows are all of one moment. */
 export function exportTable(
@@ -94,5 +105,6 @@ export function exportTable(
   if (table === "deposits")
     return write(DEPOSIT_COLUMNS, (page) => listDeposits(db, { withDust: true }, page));
   if (table === "sweeps") return write(SWEEP_COLUMNS, (page) => listSweeps(db, {}, page));
+  if (table === "salvages") return write(SALVAGE_COLUMNS, (page) => listSalvages(db, {}, page));
   return write(ADDRESS_COLUMNS, (page) => readAddresses(db, page));
 }

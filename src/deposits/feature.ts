@@ -21,7 +21,9 @@ export function deposits(loadKinds: () => Promise<Kinds>): Feature<OwnSettings> 
     },
     async serve(parts) {
       const { DepositService } = await import("./service.js");
-      return new DepositService(parts, await loadKinds());
+      const { BlockedSenders } = await import("./holds/blocked-senders.js");
+      const blockedSenders = await BlockedSenders.open(parts.settings.blockedSendersFile, parts.log);
+      return new DepositService(parts, await loadKinds(), blockedSenders);
     },
     async doctor(parts) {
       const { checkDeposits } = await import("./doctor/doctor.js");

@@ -2,12 +2,14 @@ import { readProgress } from "../core/installation/state.js";
 import type { Gauges } from "../core/metrics.js";
 import { secondsSince } from "../core/metrics.js";
 import type { Db } from "../core/store/schema.js";
+import { countHeld } from "./credits/holds.js";
 import { countDepositsByStatus } from "./credits/queries.js";
 import { countOpenSurpluses } from "./credits/surpluses.js";
+import { countSalvagesByStatus } from "./salvages/rows.js";
 import { countByReason, countSweepsByStatus, oldestSweep } from "./sweeps/queries.js";
 
 export async function collectMetrics(db: Db, gauges: Gauges): Promise<void> {
-  const { tank_low } = await readProgress(db);
+  const { tank_low, sender_list_problem } = await readProgress(db);
   gauges.set("gas_tank_low", "1 while sweeps wait for the gas tank to be filled.", tank_low);
   function byStatus(name: string, help: string, counts: Map<string, number>): void {
     gauges.setEach(
@@ -19,6 +21,13 @@ export async function collectMetrics(db: Db, gauges: Gauges): Promise<void> {
   }
   byStatus("deposits", "Deposits by status.", await countDepositsByStatus(db));
   byStatus("sweeps", "Sweeps by status.", await countSweepsByStatus(db));
+  byStatus("salvages", "Salvages by status.", await countSalvagesByStatus(db));
+  gauges.set("deposits_held", "Deposits that are kept out of the pool.", await countHeld(db));
+  gauges.set(
+    "blocked_senders_unreadable",
+    "1 while the last good list of blocked senders stands in for the file.",
+    sender_list_problem ? 1 : 0,
+  );
   const byReason: [string[], number][] = [];
   for (const status of ["WAITING", "PENDING"] as const) {
     for (const { reason, count } of await countByReason(db, status)) byReason.push([[status, reason], count]);

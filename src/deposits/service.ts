@@ -7,10 +7,13 @@ import type { Clearance } from "./addresses/issuer.js";
 import { Issuer } from "./addresses/issuer.js";
 import type { Kinds } from "./addresses/kinds.js";
 import { kindNamed } from "./addresses/kinds.js";
+import type { BlockedSenders } from "./holds/blocked-senders.js";
 import { collectMetrics } from "./metrics.js";
 import { addressRoutes } from "./routes/addresses.js";
 import { depositRoutes } from "./routes/deposits.js";
+import { holdRoutes } from "./routes/holds.js";
 import { rescanRoutes } from "./routes/rescans.js";
+import { salvageRoutes } from "./routes/salvages.js";
 import { surplusRoutes } from "./routes/surpluses.js";
 import { sweepRoutes } from "./routes/sweeps.js";
 import { walletRoutes } from "./routes/wallet.js";
@@ -27,7 +30,16 @@ export interface DepositParts extends ServiceParts<OwnSettings> {
   readonly inquiries: Inquiries;
 }
 
-const ROUTES = [walletRoutes, addressRoutes, depositRoutes, surplusRoutes, rescanRoutes, sweepRoutes];
+const ROUTES = [
+  walletRoutes,
+  addressRoutes,
+  depositRoutes,
+  surplusRoutes,
+  rescanRoutes,
+  sweepRoutes,
+  holdRoutes,
+  salvageRoutes,
+];
 
 /** The main job inside one process. */
 export class DepositService implements Running {
@@ -40,6 +52,7 @@ export class DepositService implements Running {
   constructor(
     private readonly parts: ServiceParts<OwnSettings>,
     private readonly kinds: Kinds,
+    private readonly blockedSenders: BlockedSenders | undefined,
   ) {
     const { store, keyring, settings, log } = parts;
     this.issuer = new Issuer(store.write, keyring, settings, kinds);
@@ -67,7 +80,8 @@ export class DepositService implements Running {
 
   work(chain: ChainParts, stop: AbortSignal): Work {
     const { settings, keyring } = this.parts;
-    return new DepositWork({ ...chain, settings, keyring, kinds: this.kinds }, stop);
+    const { kinds, blockedSenders } = this;
+    return new DepositWork({ ...chain, settings, keyring, kinds, blockedSenders }, stop);
   }
 
   close(): Promise<unknown> {

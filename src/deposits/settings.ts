@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import type { SettingsReader } from "../core/config/reader.js";
 import type { Settings } from "../core/config/settings.js";
 import * as value from "../core/config/values.js";
@@ -16,6 +17,10 @@ export interface OwnSettings {
   readonly minDeposits: ReadonlyMap<Asset, string>;
   readonly addressKind: KindName;
   readonly walletApi: "public" | "key";
+  /** An absolute path. */
+  readonly blockedSendersFile: string | undefined;
+  /** The gas limit of a salvage's transaction. */
+  readonly salvageMaxGas: bigint;
 }
 
 export type DepositSettings = Settings & OwnSettings;
@@ -38,5 +43,9 @@ export function readOwnSettings(reader: SettingsReader): OwnSettings {
     minDeposits: readMinDeposits(reader),
     addressKind: reader.optional("ADDRESS_KIND", value.oneOf(...KIND_NAMES)) ?? "key",
     walletApi: reader.optional("WALLET_API", value.oneOf("public", "key")) ?? "public",
+    blockedSendersFile: reader.optional("BLOCKED_SENDERS_FILE", (path) => resolve(reader.folder, path)),
+    salvageMaxGas: BigInt(
+      reader.optional("SALVAGE_MAX_GAS", value.wholeNumber(50_000, 10_000_000)) ?? 500_000,
+    ),
   };
 }

@@ -65,6 +65,9 @@ export interface TotalRow {
 export type DepositStatus = "PENDING" | "SUCCESS" | "FAILED";
 export type DepositSource = "transaction" | "internal" | "token" | "withdrawal" | "balance";
 
+export const HOLD_REASONS = ["request", "blocked_sender", "unknown_sender", "recovered"] as const;
+export type HoldReason = (typeof HOLD_REASONS)[number];
+
 export interface DepositRow {
   seq: number;
   id: string;
@@ -84,6 +87,10 @@ export interface DepositRow {
   silent: Flag;
   /** Below `MIN_DEPOSIT`: it is not listed, and has no event. */
   dust?: Flag;
+  /** Kept out of the pool. It is in no sweep, unless something moved it all the same. */
+  held?: Flag;
+  /** It stays after a release, so that the list of senders does not hold the deposit again after a reorg. */
+  hold_reason?: HoldReason | null;
   sweep_id: string | null;
   created_at: UnixMs;
 }

@@ -2,11 +2,11 @@ import type { Header } from "../core/chain/blocks.js";
 import { NodeFault } from "../core/chain/errors.js";
 import { getCoinBalance } from "../core/chain/state.js";
 import type { Work } from "../core/feature.js";
-import { readInstallation, updateProgress } from "../core/installation/state.js";
+import { readInstallation, readProgress, updateProgress } from "../core/installation/state.js";
 import { countRequests, openRequests, updateRequest } from "./requests.js";
 import { BalanceChecks } from "./scan/balance-checks.js";
 import { Rescanner } from "./scan/rescanner.js";
-import { Scanner } from "./scan/scanner.js";
+import { Scanner, type ScannerParts } from "./scan/scanner.js";
 import { forceSweeps, wakeSweeps } from "./sweeps/lifecycle.js";
 import type { SweeperParts } from "./sweeps/sweeper.js";
 import { Sweeper } from "./sweeps/sweeper.js";
@@ -23,10 +23,12 @@ export class DepositWork implements Work {
   readonly #sweeper: Sweeper;
   #requests: readonly RequestRow[] = [];
   #woken = false;
+  /** What the database has, once this worker has read it. */
+  #senderListProblem: string | null | undefined;
   #tankDueAt = 0;
 
   constructor(
-    private readonly parts: SweeperParts,
+    private readonly parts: SweeperParts & Pick<ScannerParts, "blockedSenders">,
     private readonly stop: AbortSignal,
   ) {
     this.subscriber = new Scanner(parts, ({ touchesTank }) => {
@@ -46,6 +48,7 @@ export class DepositWork implements Work {
     // The settings that sweeps were waiting on may have changed since the last worker ran.
     if (!this.#woken) await write((books) => wakeSweeps(books));
     this.#woken = true;
+    await this.#noteSenderList();
     // Before the head, so that each request is answered from a chain at least as new as itself.
     this.#requests = await openRequests(db);
   }
@@ -70,6 +73,18 @@ export class DepositWork implements Work {
     more = (await this.#attempt("rescan", () => this.#rescanner.step(ofKind("rescan")))) || more;
     await this.#attempt("reading the gas tank", () => this.#readTank(head));
     return (await this.subscriber.followUp(0)) || more;
+  }
+
+  /** So that every process can tell the operator, whichever has the file. */
+  async #noteSenderList(): Promise<void> {
+    const { db, write, blockedSenders } = this.parts;
+    await blockedSenders?.refresh();
+    const problem = blockedSenders?.problem ?? null;
+    if (this.#senderListProblem === undefined)
+      this.#senderListProblem = (await readProgress(db)).sender_list_problem;
+    if (problem !== this.#senderListProblem)
+      await write((books) => updateProgress(books, { sender_list_problem: problem }));
+    this.#senderListProblem = problem;
   }
 
   /** Does a bounded piece of a check of all addresses. Returns whether more of it is left. */

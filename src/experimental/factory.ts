@@ -16,6 +16,7 @@ import {
 } from "./forwarder-address.js";
 
 const FLUSH_ABI = parseAbi(["function flush(address asset, bytes32[] salts) returns (uint256[] moved)"]);
+const FLUSH_ALONE_ABI = parseAbi(["function flushAlone(address token, bytes32 salt)"]);
 export const FLUSHED_TOPIC: Hex = toEventSelector("Flushed(address,address,uint256)");
 const WORD = /^0x[0-9a-f]{64}$/i;
 
@@ -41,6 +42,12 @@ export function deploymentCall(pool: Address): Call {
 export function flushCall(pool: Address, asset: Asset, keyAddresses: readonly Address[]): Call {
   const args = [asset === NATIVE ? zeroAddress : asset, keyAddresses.map(forwarderSalt)] as const;
   return { to: factoryAddress(pool), data: encodeFunctionData({ abi: FLUSH_ABI, args }) };
+}
+
+/** Unlike a batch, it reverts where nothing moves, and leaves the limit on gas to its transaction. */
+export function flushAloneCall(pool: Address, token: Address, keyAddress: Address): Call {
+  const args = [token, forwarderSalt(keyAddress)] as const;
+  return { to: factoryAddress(pool), data: encodeFunctionData({ abi: FLUSH_ALONE_ABI, args }) };
 }
 
 /** What a call to the pool's factory asks to have flushed. Undefined for any other call. */

@@ -37,7 +37,13 @@ function undefinedIfTooLarge(error: unknown): undefined {
   throw error;
 }
 
-async function deployFactory(round: Round, pool: Address, changes: Change[]): Promise<WaitingReason> {
+/** Undefined where the factory is there. */
+export async function deployFactory(
+  round: Round,
+  pool: Address,
+  changes: Change[],
+): Promise<WaitingReason | undefined> {
+  if (await hasCode(round.node, factoryAddress(pool), round.head)) return undefined;
   const request = deploymentCall(pool);
   if (round.tank.isSending(request)) return "deploying_factory";
   const usage = await round.tank.estimate(request);
@@ -83,10 +89,8 @@ async function startFlush(round: Round, { pool, asset, jobs: due }: Batch, chang
 
   holdBackDust(LEAST_FLUSH);
   if (jobs.length === 0) return;
-  if (!(await hasCode(round.node, factoryAddress(pool), round.head))) {
-    const reason = await deployFactory(round, pool, changes);
-    return holdBack(() => reason);
-  }
+  const awaited = await deployFactory(round, pool, changes);
+  if (awaited) return holdBack(() => awaited);
 
   const result = await call(round.node, request(), "latest")
     .catch(undefinedIf("reverted"))

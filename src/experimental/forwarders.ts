@@ -10,8 +10,8 @@ import { attempt, fail, ok } from "../core/verdicts.js";
 import type { AddressKind } from "../deposits/addresses/kinds.js";
 import type { Flush } from "../deposits/ledger/movements.js";
 import type { Watched } from "../deposits/scan/block-reader.js";
-import { readFlushCall, readFlushed } from "./factory.js";
-import { startFlushes } from "./flushes.js";
+import { flushAloneCall, readFlushCall, readFlushed } from "./factory.js";
+import { deployFactory, startFlushes } from "./flushes.js";
 import { DEPLOYMENT_PROXY, factoryAddress, forwarderAddress } from "./forwarder-address.js";
 import { checkNextForwarders, findFlushed } from "./past-flushes.js";
 
@@ -68,6 +68,8 @@ export const forwarders: AddressKind = {
     checkAtStart,
     doctor: (node) => attempt("forwarders", () => checkProxy(node)),
     contractOf: factoryAddress,
+    prepareFlushes: deployFactory,
+    salvageCall: flushAloneCall,
     flushesIn,
     flushedIn: ({ logs }) =>
       logs.flatMap((log) => {

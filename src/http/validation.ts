@@ -52,11 +52,12 @@ function explain(errors: readonly TLocalizedValidationError[], part: string): st
   return `${place} ${error.message}.`;
 }
 
-/** A query has only text, so its integers are read from plain digits. Nothing else is ever converted. */
-function readIntegers(query: Record<string, unknown>, names: readonly string[]): void {
+/** A query has only text, so its integers and booleans are read from their plain forms. Nothing else is ever converted. */
+function readPlainValues(query: Record<string, unknown>, names: readonly string[]): void {
   for (const name of names) {
     const text = query[name];
-    if (typeof text === "string" && /^-?\d{1,15}$/.test(text)) query[name] = Number(text);
+    if (text === "true" || text === "false") query[name] = text === "true";
+    else if (typeof text === "string" && /^-?\d{1,15}$/.test(text)) query[name] = Number(text);
   }
 }
 
@@ -64,11 +65,13 @@ export const compileValidator: FastifySchemaCompiler<TSchema> = ({ schema, httpP
   const validator = Compile(schema);
   const part = PART_NAMES[httpPart] ?? httpPart;
   const fields = part === "query" && Type.IsObject(schema) ? Object.entries(schema.properties) : [];
-  const integers = fields.filter(([, field]) => Type.IsInteger(field)).map(([name]) => name);
+  const plainValues = fields
+    .filter(([, field]) => Type.IsInteger(field) || Type.IsBoolean(field))
+    .map(([name]) => name);
   return (given) => {
     // A missing body is an empty object, so a route with no required field needs none.
     const value = given ?? {};
-    readIntegers(value, integers);
+    readPlainValues(value, plainValues);
     try {
       // Node's parser has already refused such text in headers.
       if (part !== "headers") checkContent(value, part, 1);

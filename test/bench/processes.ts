@@ -79,6 +79,8 @@ export async function startServer(args: string[], env?: Env) {
     exited.then(() => reject(new Error(`${args.join(" ")} exited before it listened`)), reject);
   });
   const facts = (file: string) => readFileSync(`/proc/${child.pid}/${file}`, "utf8");
+  const megabytes = (field: string) =>
+    (Number(facts("status").split(`${field}:`)[1].trim().split(" ")[0]) * 1024) / 1e6;
   return {
     url,
     stop,
@@ -86,7 +88,8 @@ export async function startServer(args: string[], env?: Env) {
       const [user, system] = facts("stat").split(") ")[1].split(" ").slice(11, 13);
       return (Number(user) + Number(system)) / CLOCK_TICKS_PER_SECOND;
     },
-    peakMegabytes: () => (Number(/VmHWM:\s+(\d+)/.exec(facts("status"))?.[1]) * 1024) / 1e6,
+    peakMegabytes: () => megabytes("VmHWM"),
+    residentMegabytes: () => megabytes("VmRSS"),
   };
 }
 

@@ -8,6 +8,7 @@ import { BALANCE_READER_BYTECODE } from "../../src/core/chain/balance-reader.art
 import { blockNumber, DEPOSIT_WEI, FIRST_BLOCK, render } from "./replay-blocks.js";
 
 export interface Replay {
+  chainId: number;
   head: number;
   latencyMs: number;
   /** Each address with the block that pays it. */
@@ -17,7 +18,7 @@ export interface Replay {
 const STRANGER = `0x${"5".repeat(40)}`;
 const DECIMALS_CALL = "0x313ce567";
 
-const replay: Replay = { head: FIRST_BLOCK, latencyMs: 0, payees: {} };
+const replay: Replay = { chainId: 1, head: FIRST_BLOCK, latencyMs: 0, payees: {} };
 let payeeOf = new Map<number, string>();
 let calls = 0;
 
@@ -44,7 +45,7 @@ function callResult({ data }: { data: string }, at: string) {
 }
 
 const methods: Record<string, (...params: never[]) => unknown> = {
-  eth_chainId: () => "0x1",
+  eth_chainId: () => toQuantity(replay.chainId),
   eth_syncing: () => false,
   eth_getCode: () => "0x",
   eth_getTransactionCount: () => "0x0",

@@ -2,6 +2,7 @@
 import { cpus, loadavg, totalmem } from "node:os";
 import { activeCurve } from "../../src/core/keys/curve.js";
 import { catchUp, nodeCalls, slowNode, statusDuringCatchUp } from "./catch-up.js";
+import { chains } from "./chains.js";
 import { derive } from "./derive.js";
 import { pickedRows, scale } from "./options.js";
 import { postgres } from "./postgres.js";
@@ -19,6 +20,7 @@ const ROWS: Record<string, [title: string, measure: () => Promise<void>]> = {
   "busy-status": ["GET /status/:txHash during a catch-up", statusDuringCatchUp],
   calls: ["node calls for a block that pays none of our addresses", nodeCalls],
   sweeps: ["deposits of ether, all confirmed in one block", sweeps],
+  chains: ["five chains in one process, beside one; the median of three runs", chains],
   postgres: ["the same work on PostgreSQL, on this machine too", postgres],
 };
 

@@ -3,6 +3,7 @@ import type { Static } from "typebox";
 import type * as Client from "../../src/client/types.js";
 import type * as Webhooks from "../../src/core/api/webhook-schemas.js";
 import type * as Resources from "../../src/deposits/schemas/resources.js";
+import type { Salvage } from "../../src/deposits/schemas/salvage.js";
 import type { Summary } from "../../src/deposits/schemas/summary.js";
 import type * as WalletApi from "../../src/deposits/schemas/wallet-api.js";
 import type * as Access from "../../src/http/schemas/api-keys.js";
@@ -24,6 +25,7 @@ export type Claims = [
   Holds<Same<Client.Deposit, Static<typeof Resources.Deposit>>>,
   Holds<Same<Client.Sweep, Static<typeof Resources.Sweep>>>,
   Holds<Same<Client.Surplus, Static<typeof Resources.Surplus>>>,
+  Holds<Same<Client.Salvage, Static<typeof Salvage>>>,
   Holds<Same<Client.Rescan, Static<typeof Resources.Rescan>>>,
   Holds<Same<Client.SigningRecord, Static<typeof Signing>>>,
   Holds<Same<Client.ApiKey, Static<typeof Access.ApiKey>>>,

@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { SALVAGE_FAILURES } from "../../src/deposits/salvages/reasons.js";
 import { FAILURE_REASONS, WAITING_REASONS } from "../../src/deposits/sweeps/reasons.js";
 import { W } from "../support/app.js";
 
@@ -34,4 +35,9 @@ test("docs/api.md names every route of the OpenAPI document", () => {
     for (const method of Object.keys(operations))
       expect(manual).toContain(`\`${method.toUpperCase()} ${short}\``);
   }
+});
+
+test("docs/salvage.md lists exactly the reasons for which a salvage fails", () => {
+  const listed = [...read("docs/salvage.md").matchAll(/^\| `(\w+)`/gm)].map(([, reason]) => reason);
+  expect(listed).toEqual(Object.keys(SALVAGE_FAILURES));
 });

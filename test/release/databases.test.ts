@@ -10,10 +10,13 @@ import type { Hex } from "../../src/core/primitives.js";
 import { openStore } from "../../src/core/store/store.js";
 import { entryId } from "../../src/deposits/ledger/movements.js";
 import { loadEnvironment } from "../../src/environment.js";
+import { ETH, startBoth, twoChains } from "../deposits/wallets/two-chains.js";
 import { startChain } from "../support/chain.js";
 import { postgresUrl, temporaryDatabase, temporaryFolder } from "../support/database.js";
+import { mineUntilSwept } from "../support/driving.js";
+import { down, startProxy } from "../support/fault-proxy.js";
 import { W } from "../support/http-client.js";
-import { settingsFor, startService, walletOf } from "../support/service.js";
+import { settingsFor, startService, type TestService, walletOf } from "../support/service.js";
 import { storedState } from "./stored-state.js";
 import { writeDatabase } from "./write-database.js";
 
@@ -84,6 +87,34 @@ describe.each(releases)("the database of release %s", (release) => {
       const { authSecret } = loadEnvironment(env, temporaryFolder()).settings;
       expect(unseal(authSecret, sealed_secret ?? "")).toBe(webhook.secret);
     });
+
+    test.skipIf(engine === "postgres" && !postgresUrl)(
+      `gains a second chain on ${engine}, and main stays as it was`,
+      async () => {
+        const { polygon, env } = await twoChains({ ...settings, DATABASE_URL: await load(release, engine) });
+        await polygon.pay(state.addresses[0].address, ETH);
+        const logOf = async (service: TestService) => [
+          await service.get("/v1/events"),
+          await service.get("/v1/events?limit=2"),
+        ];
+        const alone = await startService({ ...env, CHAINS: undefined }, "api");
+        const before = await logOf(alone);
+        await alone.stop();
+
+        // The chain that `main` followed is long gone.
+        const { service, second } = await startBoth({
+          ...env,
+          RPC_URL: (await startProxy(polygon, [down])).url,
+        });
+        expect(await mineUntilSwept(polygon, second, 1)).toMatchObject([
+          { recipientAddress: state.addresses[0].address },
+        ]);
+        expect(await logOf(service)).toEqual(before);
+        expect(before[0].data).toEqual(state.events);
+        expect(await service.deposits()).toMatchObject(state.deposits);
+        expect(await service.sweeps()).toMatchObject(state.sweeps);
+      },
+    );
   }
 
   test("ends with the schema of a new one, so no released migration was edited", async () => {

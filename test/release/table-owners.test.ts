@@ -38,6 +38,7 @@ const OWNERS: Record<string, string> = {
   inquiries: "deposits/addresses",
   deposits: "deposits/credits",
   surpluses: "deposits/credits",
+  salvages: "deposits/salvages",
   balances: "deposits/ledger",
   entries: "deposits/ledger",
   totals: "deposits/ledger",

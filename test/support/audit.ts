@@ -1,6 +1,7 @@
 import { pino } from "pino";
 import { expect } from "vitest";
 import { connect } from "../../src/core/chain/connect.js";
+import { walletIn } from "../../src/core/environment.js";
 import { withReadOnly } from "../../src/core/store/read-only.js";
 import { type AuditOptions, audit } from "../../src/deposits/audit/audit.js";
 import { loadEnvironment } from "../../src/environment.js";
@@ -10,7 +11,7 @@ import type { Env } from "./service.js";
 
 /** Audits an installation inside the test's own process. Its service may be running. */
 export async function auditOf(env: Env, options: Partial<AuditOptions> = {}) {
-  const { settings, keyring } = loadEnvironment(env, temporaryFolder());
+  const { settings, keyring } = walletIn(loadEnvironment(env, temporaryFolder()), options.walletId ?? "main");
   const node = connect(settings, { log: pino({ enabled: false }) });
   const kinds = await loadKinds();
   return withReadOnly(settings.databaseUrl.reveal(), (store) =>

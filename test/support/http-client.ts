@@ -8,7 +8,9 @@ export const W = "/v1/wallets/main";
 let checker: ReturnType<typeof answerChecker> | undefined;
 
 /** Calls a running service with the key, and checks every answer against the OpenAPI document. */
-export function httpClient(url: string, apiKey: string | undefined) {
+export function httpClient(url: string, apiKey: string | undefined, walletId = "main") {
+  const W = `/v1/wallets/${walletId}`;
+
   async function request(method: string, path: string, body?: unknown, headers: Record<string, string> = {}) {
     const response = await fetch(url + path, {
       method,
@@ -26,7 +28,8 @@ export function httpClient(url: string, apiKey: string | undefined) {
       const document = await fetch(`${url}/openapi.json`);
       if (document.ok) checker = answerChecker(await document.json());
     }
-    checker?.(method, path, { status, contentType, text });
+    // The document may be of a service with one chain, and a further wallet has the routes of `main`.
+    checker?.(method, path.replace(W, "/v1/wallets/main"), { status, contentType, text });
     return { status, text, body: contentType.includes("json") ? JSON.parse(text) : text };
   }
 
@@ -50,6 +53,7 @@ export function httpClient(url: string, apiKey: string | undefined) {
   return {
     /** Any answer, as `{status, text, body}`. */
     request,
+    walletPath: W,
     /** The body of a 2xx answer; anything else throws. */
     get: (path: string) => succeed("GET", path),
     post: (path: string, body?: unknown) => succeed("POST", path, body),

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { pino } from "pino";
 import { connect } from "../../src/core/chain/connect.js";
+import { walletIn } from "../../src/core/environment.js";
 import type { Address } from "../../src/core/primitives.js";
 import { withReadOnly } from "../../src/core/store/read-only.js";
 import { openStore } from "../../src/core/store/store.js";
@@ -22,13 +23,14 @@ const log = pino({ enabled: false });
 
 export const lower = (address: string) => address.toLowerCase() as Address;
 
-export async function open(env: Env) {
-  const { settings, keyring } = loadEnvironment(env, temporaryFolder());
-  return { settings, keyring, log, store: await openStore(settings.databaseUrl.reveal()) };
+export async function open(env: Env, walletId = "main") {
+  const { settings, keyring } = walletIn(loadEnvironment(env, temporaryFolder()), walletId);
+  const wallets = settings.wallets.slice(1).map(({ id }) => id);
+  return { settings, keyring, log, store: await openStore(settings.databaseUrl.reveal(), { wallets }) };
 }
 
-export async function recoverWith(env: Env, options: RecoveryOptions) {
-  const parts = await open(env);
+export async function recoverWith(env: Env, options: RecoveryOptions, walletId = "main") {
+  const parts = await open(env, walletId);
   const node = connect(parts.settings, { log });
   return recover({ ...parts, node, kinds: await loadKinds() }, options).finally(() => parts.store.close());
 }

@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import type { Amount, Deposit, DepositAddress, Sweep } from "../../client/types.js";
 import { explainReason } from "../../deposits/sweeps/reasons.js";
 import { linkTo } from "../route.js";
-import { DEPOSIT_STATES, sweepState } from "../states.js";
+import { DEPOSIT_STATES, HELD, sweepState } from "../states.js";
 import { Hex } from "./hex.js";
 import { type Column, Table } from "./table.js";
 import { Badge, Money, None, Reference, Time } from "./values.js";
@@ -51,7 +51,10 @@ const REFERENCE: Column<{ reference: string | null }> = {
 const DEPOSIT_COLUMNS: Column<Deposit>[] = [
   amountColumn("deposits"),
   { name: "Status", cell: ({ status }) => <Badge {...DEPOSIT_STATES[status]} /> },
-  { name: "Sweep", cell: ({ sweep }) => sweep && <Badge {...sweepState(sweep)} /> },
+  {
+    name: "Sweep",
+    cell: ({ sweep, held }) => (sweep ? <Badge {...sweepState(sweep)} /> : held ? <Badge {...HELD} /> : null),
+  },
   REFERENCE,
   { name: "Address", cell: ({ recipientAddress }) => <OwnAddress address={recipientAddress} /> },
   HASH,

@@ -2,6 +2,7 @@ import type { ComponentChildren, VNode } from "preact";
 import { linkTo, type Section, useRoute } from "../route.js";
 import { useSession } from "../session.js";
 import { Brand } from "./brand.js";
+import { ChainSwitcher } from "./chain-switcher.js";
 import { SearchBox } from "./search-box.js";
 import { Toasts } from "./toasts.js";
 
@@ -10,6 +11,7 @@ const TABS: [Section, string][] = [
   ["deposits", "Deposits"],
   ["sweeps", "Sweeps"],
   ["addresses", "Addresses"],
+  ["salvages", "Salvages"],
   ["webhooks", "Webhooks"],
 ];
 
@@ -35,9 +37,12 @@ export function Shell({
             ))}
           </nav>
           <SearchBox />
-          <button type="button" class="quiet" onClick={onSignOut}>
-            Sign out
-          </button>
+          <div class="actions">
+            <ChainSwitcher />
+            <button type="button" class="quiet" onClick={onSignOut}>
+              Sign out
+            </button>
+          </div>
         </div>
       </header>
       <main>{children}</main>

@@ -1,9 +1,9 @@
 import type { ComponentChildren, VNode } from "preact";
 import type { Sweep, TimelineEvent, Webhook } from "../../client/types.js";
 import { explainReason } from "../../deposits/sweeps/reasons.js";
-import { counted, grouped } from "../format.js";
+import { counted, explainHold, grouped } from "../format.js";
 import type { Story } from "../load.js";
-import type { State } from "../states.js";
+import { HELD, type State } from "../states.js";
 import { Deliveries } from "./deliveries.js";
 import { Hex } from "./hex.js";
 import { Icon } from "./icon.js";
@@ -28,6 +28,10 @@ function describe({ event, data }: TimelineEvent): State & { text: string } {
       };
     case "deposit.failed":
       return { label: "Failed", tone: "bad", text: `It no longer stands in ${block}.` };
+    case "deposit.held":
+      return { ...HELD, text: explainHold(data) };
+    case "deposit.released":
+      return { label: "Released", tone: "good", text: "It may go to the pool." };
     case "deposit.swept.success":
       return { label: "Swept", tone: "good", text: "The sweep to the pool is confirmed." };
     case "deposit.swept.failed":

@@ -1,8 +1,8 @@
 import type { VNode } from "preact";
 import type { Amount, Deposit, Sweep } from "../../client/types.js";
 import { explainReason } from "../../deposits/sweeps/reasons.js";
-import { counted } from "../format.js";
-import { DEPOSIT_STATES, type State, sweepState } from "../states.js";
+import { counted, explainHold } from "../format.js";
+import { DEPOSIT_STATES, HELD, type State, sweepState } from "../states.js";
 import { Badge, Money } from "./values.js";
 
 const STAGES = ["Seen", "Confirmed", "Sweep sent", "In the pool"];
@@ -27,8 +27,11 @@ function sweepVerdict(sweep: NonNullable<Deposit["sweep"]>): Verdict {
   return { ...state, stagesDone: 3, text: `On its way to the pool. The sweep ${progress}.` };
 }
 
-function depositVerdict({ status, confirmations, sweep }: Deposit): Verdict {
+function depositVerdict(deposit: Deposit): Verdict {
+  const { status, confirmations, sweep, held } = deposit;
   if (sweep) return sweepVerdict(sweep);
+  if (held && status === "SUCCESS")
+    return { ...HELD, stagesDone: 2, text: `Kept at the deposit address. ${explainHold(deposit)}` };
   const text = {
     PENDING: `Seen on the chain, with ${counted(confirmations, "confirmation")} so far. Not credited yet.`,
     SUCCESS: "Confirmed, and about to get a sweep.",

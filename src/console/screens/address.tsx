@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import type { DepositAddress } from "../../client/types.js";
+import { SalvageButton } from "../actions/salvage-button.js";
 import { SweepButton } from "../actions/sweep-button.js";
 import { Card } from "../components/card.js";
 import { Facts } from "../components/facts.js";
@@ -57,8 +58,14 @@ export function AddressScreen({ address }: { address: string }): VNode {
   const live = useLive(({ api }) => api.address(address));
   // Not the balances: gas left over from a token's sweep is nothing to sweep.
   const waiting = useLive(({ api }) => api.sweeps({ address, status: "WAITING", limit: 1 }).page());
+  const actions = (
+    <>
+      <SalvageButton address={address} />
+      {waiting.data?.items[0] && <SweepButton address={address} />}
+    </>
+  );
   return (
-    <Page title="Address" actions={waiting.data?.items[0] && <SweepButton address={address} />}>
+    <Page title="Address" actions={actions}>
       <Loaded live={live}>{(data) => <AddressDetails {...data} />}</Loaded>
     </Page>
   );

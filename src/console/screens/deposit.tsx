@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import type { Deposit } from "../../client/types.js";
+import { HoldButton } from "../actions/hold-button.js";
 import { SweepButton } from "../actions/sweep-button.js";
 import { Card } from "../components/card.js";
 import { Facts } from "../components/facts.js";
@@ -11,7 +12,7 @@ import { Page } from "../components/page.js";
 import { Timeline } from "../components/timeline.js";
 import { Metadata, Reference, Time } from "../components/values.js";
 import { DepositWhereabouts } from "../components/whereabouts.js";
-import { counted, grouped } from "../format.js";
+import { counted, explainHold, grouped } from "../format.js";
 import { loadStory } from "../load.js";
 import { linkTo } from "../route.js";
 import { useLive } from "../use-live.js";
@@ -36,6 +37,7 @@ function DepositFacts({ deposit }: { deposit: Deposit }): VNode {
         Token: asset.address ? <Hex value={asset.address} name="token's address" whole /> : undefined,
         Block: `${grouped(deposit.blockNumber)}, with ${counted(deposit.confirmations, "confirmation")}`,
         Source: SOURCES[deposit.source],
+        Held: deposit.held ? explainHold(deposit) : undefined,
         Seen: <Time at={deposit.createdAt} exact />,
         Sweep: sweep && <Hex value={sweep.id} name="sweep's id" href={linkTo("sweeps", sweep.id)} whole />,
         Id: <Hex value={id} name="deposit's id" whole />,
@@ -48,7 +50,12 @@ function DepositFacts({ deposit }: { deposit: Deposit }): VNode {
 export function DepositScreen({ id }: { id: string }): VNode {
   const live = useLive((session) => loadStory(session, id));
   const shown = live.data?.deposit;
-  const actions = shown?.sweep?.status === "WAITING" && <SweepButton address={shown.recipientAddress} />;
+  const actions = shown && (
+    <>
+      <HoldButton deposit={shown} />
+      {shown.sweep?.status === "WAITING" && <SweepButton address={shown.recipientAddress} />}
+    </>
+  );
   return (
     <Page title="Deposit" actions={actions}>
       <Loaded live={live}>

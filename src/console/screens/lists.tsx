@@ -8,10 +8,11 @@ import { Empty } from "../components/notices.js";
 import { Page } from "../components/page.js";
 import { PagedList } from "../components/paged-list.js";
 import { useStatusFilter } from "../components/status-filter.js";
-import { DEPOSIT_STATES, SWEEP_STATES } from "../states.js";
+import { DEPOSIT_STATES, HELD, SWEEP_STATES } from "../states.js";
 
 export function DepositsScreen(): VNode {
-  const [status, filter] = useStatusFilter("deposits", DEPOSIT_STATES);
+  const [status, filter] = useStatusFilter("deposits", { ...DEPOSIT_STATES, HELD });
+  const criteria = status === "HELD" ? { held: true } : { status };
   const empty = (
     <Empty title={status ? "No deposit has this status" : "No deposits yet"}>
       A payment to one of your addresses shows here as soon as it is in a block.
@@ -20,7 +21,11 @@ export function DepositsScreen(): VNode {
   return (
     <Page title="Deposits" actions={<RescanButton />}>
       <Card aside={filter}>
-        <PagedList key={status} list={(api, paging) => api.deposits({ ...paging, status })} empty={empty}>
+        <PagedList
+          key={status}
+          list={(api, paging) => api.deposits({ ...paging, ...criteria })}
+          empty={empty}
+        >
           {depositTable}
         </PagedList>
       </Card>

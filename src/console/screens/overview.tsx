@@ -29,6 +29,8 @@ function sumColumn(name: string, stage: Exclude<keyof AssetRow, "asset">): Colum
   return { name, align: "end", cell: (row) => <Money amount={row[stage].amount} /> };
 }
 
+const HELD_COLUMN = sumColumn("Held", "held");
+
 const ASSET_COLUMNS: Column<AssetRow>[] = [
   {
     name: "Asset",
@@ -39,6 +41,7 @@ const ASSET_COLUMNS: Column<AssetRow>[] = [
     ),
   },
   sumColumn("Confirming", "pending"),
+  HELD_COLUMN,
   sumColumn("Waiting", "waiting"),
   sumColumn("Sweeping", "sweeping"),
   sumColumn("Swept", "swept"),
@@ -91,7 +94,9 @@ export function OverviewScreen(): VNode {
               }
             >
               <Table
-                columns={ASSET_COLUMNS}
+                columns={ASSET_COLUMNS.filter(
+                  (column) => column !== HELD_COLUMN || data.summary.heldDeposits > 0,
+                )}
                 rows={data.summary.assets}
                 keyOf={({ asset }) => `${asset.address}`}
               />

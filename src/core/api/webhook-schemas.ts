@@ -18,7 +18,7 @@ const EVENT = {
     type: "object",
     additionalProperties: true,
     description:
-      "A snapshot: a Deposit for `deposit.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`. Each has `chainId` and `walletId`.",
+      "A snapshot: a Deposit for `deposit.*`, a Salvage for `salvage.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`. Each has `chainId` and `walletId`.",
   }),
 };
 

@@ -24,6 +24,8 @@ export interface Transaction {
   readonly value: bigint;
   /** What a plain token `transfer` call asks for. Other call data is most of a block, and is not kept. */
   readonly tokenTransfer: { readonly to: Address; readonly amount: bigint } | undefined;
+  /** Whom an ERC-721 or ERC-1155 `safeTransferFrom` call pays. */
+  readonly nftPayee?: Address | undefined;
   /** Only for the contracts that were asked for. */
   readonly input: unknown;
   /** Unchecked until the transaction turns out to be ours: other chains' own types lack or abuse them. */
@@ -50,6 +52,7 @@ const WEI_PER_GWEI = 10n ** 9n;
 const EMPTY_TRIE_ROOT = "0x56e81f171bcc55a6ff8345e692c0f86e5b48e01b996cadc001622fb5e363b421";
 
 const TRANSFER_CALL = /^0xa9059cbb[0-9a-f]{128}$/i;
+const NFT_CALL = /^0x(?:42842e0e|f242432a)[0-9a-f]{88}([0-9a-f]{40})/i;
 const NOBODY = `0x${"0".repeat(40)}`;
 
 /** Polygon's bor lists its state syncs in the block, and may leave them out of traces and receipts. */
@@ -61,6 +64,12 @@ export function isStateSync({ from, to }: Transaction): boolean {
 function decodeTransfer(input: unknown): { to: Address; amount: bigint } | undefined {
   if (typeof input !== "string" || !TRANSFER_CALL.test(input)) return undefined;
   return { to: `0x${input.slice(34, 74).toLowerCase()}`, amount: BigInt(`0x${input.slice(74)}`) };
+}
+
+function decodeNftPayee(input: unknown): Address | undefined {
+  const digits = typeof input === "string" ? NFT_CALL.exec(input)?.[1] : undefined;
+  // A copy, since a slice would keep all of the call data in memory.
+  return digits === undefined ? undefined : `0x${Buffer.from(digits, "hex").toString("hex")}`;
 }
 
 function parseHeader(answer: unknown, expected: Partial<BlockId>): Header {
@@ -112,6 +121,7 @@ export function parseBlock(
       to: recipient,
       value: optional(value, asAmount) ?? 0n,
       tokenTransfer: decodeTransfer(input),
+      nftPayee: decodeNftPayee(input),
       input: recipient && keepInputTo?.has(recipient) ? input : undefined,
       nonce,
       gas,

@@ -14,3 +14,8 @@ export function decodeText(bytes: Uint8Array): string {
     .replace(/^\uFEFF+/, "")
     .replace(/\r*\n|\r/g, "\n");
 }
+
+/** Or another zip archive. */
+export function isWorkbook(head: Buffer): boolean {
+  return ["PK\x03\x04", "\xd0\xcf\x11\xe0"].includes(head.toString("latin1", 0, 4));
+}

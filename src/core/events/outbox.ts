@@ -14,6 +14,10 @@ export const EVENT_NAMES = [
   "deposit.swept.failed",
   "signed.success",
   "gas-tank.low",
+  "deposit.held",
+  "deposit.released",
+  "salvage.success",
+  "salvage.failed",
 ] as const;
 
 export type EventName = (typeof EVENT_NAMES)[number];

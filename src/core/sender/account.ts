@@ -8,8 +8,8 @@ import type { FeeLimits } from "./pricing.js";
 import { bid, ceilingFor, mostFeeOf, priceLimit } from "./pricing.js";
 import { quote } from "./quotes.js";
 import type { SendingRound } from "./round.js";
-import { type Draft, type Signed, signDraft, unusedNonce } from "./round.js";
-import { mostCostOf, type OpenTransaction, priceOf, priceToBeat } from "./transactions.js";
+import { type Draft, hasSigned, type Signed, signDraft, unusedNonce } from "./round.js";
+import { mostCostOf, type OpenTransaction, priceToBeat } from "./transactions.js";
 
 /** What geth guarantees to hold for one sender. */
 export const MAX_IN_FLIGHT = 16;
@@ -90,7 +90,7 @@ export class Account {
 
   /** A no-op with the lowest free nonce, however many are in flight: they all wait for it, as `waiting` does. */
   async fillGap(waiting: OpenTransaction): Promise<Signed | Obstacle | undefined> {
-    if (!this.#hasSigned(waiting)) return undefined;
+    if (!hasSigned(this.round, this.key, waiting)) return undefined;
     return this.#signNext({ to: this.address }, await this.#noOpUsage(), undefined, Infinity);
   }
 
@@ -119,13 +119,19 @@ export class Account {
     return signed;
   }
 
-  /** Undefined where there is no need. */
-  async reprice(transaction: OpenTransaction, budget?: bigint): Promise<Signed | Obstacle | undefined> {
+  /** Undefined where there is no need. With `fixedGas`, the call is not estimated again. */
+  async reprice(
+    transaction: OpenTransaction,
+    budget?: bigint,
+    fixedGas?: bigint,
+  ): Promise<Signed | Obstacle | undefined> {
     const { sender, nonce, recipient: to, data, attempt, attempts } = transaction;
     const value = BigInt(attempt.value);
-    if (!this.#hasSigned(transaction)) return undefined;
+    if (!hasSigned(this.round, this.key, transaction)) return undefined;
     // It has to be mined even if it is bound to revert by now, since later nonces wait for it.
-    const fresh = await this.estimate({ to, data, value }).catch(undefinedIf("insufficient_funds"));
+    const fresh = fixedGas
+      ? undefined
+      : await this.estimate({ to, data, value }).catch(undefinedIf("insufficient_funds"));
     const estimate = {
       // Not the last attempt's, or the bounds on what a node may demand would grow with each demand.
       gas: max(BigInt((attempts[0] ?? attempt).gas), fresh?.gas ?? 0n),
@@ -135,6 +141,7 @@ export class Account {
       this.round,
       estimate,
       transaction,
+      fixedGas,
     );
     if (needless) return undefined;
     const replaces = await priceToBeat(this.round.db, sender, nonce);
@@ -148,7 +155,7 @@ export class Account {
   async replaceWithNoOp(transaction: OpenTransaction): Promise<Signed | Obstacle | undefined> {
     const { db, limits } = this.round;
     const { sender, nonce, attempts } = transaction;
-    if (!this.#hasSigned(transaction)) return undefined;
+    if (!hasSigned(this.round, this.key, transaction)) return undefined;
     const usage = await this.#noOpUsage();
     const terms = { ceiling: priceLimit(usage, limits), replaces: await priceToBeat(db, sender, nonce) };
     // No node holds bytes that it refused.
@@ -171,15 +178,6 @@ export class Account {
     state.available -= more;
     this.#hasPaid = true;
     return signDraft(this.round, this.key, draft);
-  }
-
-  /** Signatures are deterministic, so only a row that this key wrote gives its own hash again. */
-  #hasSigned({ sender, nonce, recipient: to, data, attempt }: OpenTransaction): boolean {
-    const stored = { value: BigInt(attempt.value), gas: BigInt(attempt.gas), ...priceOf(attempt) };
-    const { hash } = signDraft(this.round, this.key, { nonce, to, data, ...stored, extraFeeWei: 0n });
-    if (hash !== attempt.hash)
-      this.round.log.error({ sender, nonce }, "a transaction in the database was not signed by its sender");
-    return hash === attempt.hash;
   }
 
   async #noOpUsage(): Promise<Usage> {

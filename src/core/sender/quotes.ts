@@ -39,11 +39,12 @@ async function lacksFunds(
   return (await getCoinBalance(node, sender, head)) < cost;
 }
 
-/** For a new transaction, or for the next attempt of `repricing`, with what its refusals ask for. */
+/** For a new transaction, or for the next attempt of `repricing`, with what its refusals ask for beside a `fixedGas`. */
 export async function quote<Limits extends FeeLimits>(
   round: SendingRound & { readonly limits: Limits },
   fresh: Usage,
   repricing?: OpenTransaction,
+  fixedGas?: bigint,
 ): Promise<Quote<Limits>> {
   const { limits, head } = round;
   const going = await round.market();
@@ -56,7 +57,7 @@ export async function quote<Limits extends FeeLimits>(
   const asked = (await lacksFunds(round, repricing))
     ? fresh
     : demandedUsage(attempt, fresh, limits.maxFeeWei);
-  const usage = larger(kept, asked);
+  const usage = { ...larger(kept, asked), ...(fixedGas !== undefined && { gas: fixedGas }) };
   const ample = isPricedAmply(attempt, kept, going);
   const market = demandedMarket(attempt, going, ample);
   const demanded =

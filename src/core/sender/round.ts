@@ -12,7 +12,7 @@ import type { Db } from "../store/schema.js";
 import type { NodeTerms } from "./node-terms.js";
 import type { FeeLimits } from "./pricing.js";
 import type { OpenTransaction } from "./transactions.js";
-import { nonceAfterUsed } from "./transactions.js";
+import { nonceAfterUsed, priceOf } from "./transactions.js";
 
 /** What one round of decisions about transactions shares. It is all as of `head`, the scanned block. */
 export interface SendingRound {
@@ -53,6 +53,16 @@ export function signDraft({ chainId, head }: SendingRound, key: SendingKey, draf
       : ({ type: "eip1559", maxFeePerGas: maxFee, maxPriorityFeePerGas: tip } as const);
   const raw = key.signTransaction({ chainId, nonce, to, data, value, gas, ...price });
   return { ...draft, sender: key.address, raw, hash: keccak256(raw) };
+}
+
+/** Signatures are deterministic, so only a row that this key wrote gives its own hash again. */
+export function hasSigned(round: SendingRound, key: SendingKey, transaction: OpenTransaction): boolean {
+  const { sender, nonce, recipient: to, data, attempt } = transaction;
+  const stored = { value: BigInt(attempt.value), gas: BigInt(attempt.gas), ...priceOf(attempt) };
+  const { hash } = signDraft(round, key, { nonce, to, data, ...stored, extraFeeWei: 0n });
+  if (hash !== attempt.hash)
+    round.log.error({ sender, nonce }, "a transaction in the database was not signed by its sender");
+  return hash === attempt.hash;
 }
 
 /** The first nonce unused at the head. A stale node cannot lower it, since the books have seen every block. */

@@ -6,7 +6,7 @@ import { type Address, type Hex, max } from "../primitives.js";
 import { insertRows, nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import type { Change } from "../store/store.js";
-import type { AttemptRow, TransactionRow } from "../store/tables/sender.js";
+import type { AttemptRow, TransactionRow, UsedNonceRow } from "../store/tables/sender.js";
 import type { Signed } from "./round.js";
 
 /** A transaction that is still being sent, with its newest attempt. */
@@ -248,4 +248,24 @@ export async function nextKnownNonce(db: Db, sender: Address): Promise<number> {
     next = Math.max(next, (last?.nonce ?? -1) + 1);
   }
   return next;
+}
+
+/** Whether any of them may yet be mined: no block up to `finalNumber` has used its nonce. */
+export async function hasUnsettled(db: Db, ids: readonly number[], finalNumber: number): Promise<boolean> {
+  const rows = await db.selectFrom("transactions").select("mined_block").where("seq", "in", ids).execute();
+  return rows.some(({ mined_block }) => mined_block === null || mined_block > finalNumber);
+}
+
+/** The transaction that used this one's nonce, which may be another. */
+export function findNonceUse(db: Db, transactionId: number): Promise<UsedNonceRow | undefined> {
+  return db
+    .selectFrom("transactions")
+    .innerJoin("used_nonces", (join) =>
+      join
+        .onRef("used_nonces.sender", "=", "transactions.sender")
+        .onRef("used_nonces.nonce", "=", "transactions.nonce"),
+    )
+    .selectAll("used_nonces")
+    .where("transactions.seq", "=", transactionId)
+    .executeTakeFirst();
 }

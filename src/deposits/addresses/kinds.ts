@@ -3,7 +3,7 @@ import type { Node } from "../../core/chain/node.js";
 import type { Receipt, Receipts } from "../../core/chain/receipts.js";
 import type { Refusal } from "../../core/errors.js";
 import type { KeptAnswers } from "../../core/installation/kept-answers.js";
-import type { Address } from "../../core/primitives.js";
+import type { Address, Hex } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
 import type { Change } from "../../core/store/store.js";
 import type { InstallationRow } from "../../core/store/tables/installation.js";
@@ -11,6 +11,7 @@ import type { Verdict } from "../../core/verdicts.js";
 import type { Flush } from "../ledger/movements.js";
 import type { Watched } from "../scan/block-reader.js";
 import type { Job } from "../sweeps/jobs.js";
+import type { WaitingReason } from "../sweeps/reasons.js";
 import type { Round } from "../sweeps/round.js";
 import type { AddressRow } from "../tables.js";
 
@@ -40,6 +41,14 @@ export interface Keyless {
   doctor(node: Node): Promise<Verdict[]>;
   /** The contract that flushes to `pool`. */
   contractOf(pool: Address): Address;
+  /** Has that contract deployed if need be, and then says what to wait for. */
+  prepareFlushes(round: Round, pool: Address, changes: Change[]): Promise<WaitingReason | undefined>;
+  /** What the gas tank sends to flush one ERC-20. No other kind of token can leave. */
+  salvageCall(
+    pool: Address,
+    token: Address,
+    keyAddress: Address,
+  ): { readonly to: Address; readonly data: Hex };
   flushesIn(block: Block, receipts: Receipts, watched: Watched): Flush[];
   /** Whatever a receipt says was flushed, and by which contract. That may be anybody's. */
   flushedIn(receipt: Receipt): { readonly address: Address; readonly contract: Address }[];

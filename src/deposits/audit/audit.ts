@@ -23,6 +23,7 @@ import { inWallet } from "../../core/store/wallet-tables.js";
 import { MAIN } from "../../core/wallets.js";
 import type { Kinds } from "../addresses/kinds.js";
 import { reservedAddresses } from "../addresses/other-wallets.js";
+import { sumHeld } from "../credits/holds.js";
 import { addressesAt } from "../start/used-addresses.js";
 import { IndexSet } from "../verify/index-set.js";
 import { checkDerivation, flushedBeyond, usedBeyond } from "./addresses.js";
@@ -32,6 +33,7 @@ import { checkNonces, countSent } from "./nonces.js";
 import { patiently } from "./patience.js";
 import { type AuditReport, totalsOf } from "./report.js";
 import { addressRow, type Scope } from "./scope.js";
+import { checkHoldsAndSalvages } from "./support.js";
 
 export interface AuditOptions extends BlockOptions {
   readonly store: ReadOnlyStore;
@@ -81,6 +83,8 @@ async function auditSnapshot(db: Db, options: AuditOptions): Promise<AuditReport
   // First, since a node may keep the state of this block for minutes only.
   const { holdings, addresses, hasState } = await checkAddresses(scope, findings, options);
   const hasBlocks = await checkBlocks(scope, findings, options);
+  await checkHoldsAndSalvages(scope, findings);
+  const held = await sumHeld(db);
   for (const module of options.modules ?? [])
     await module.audit?.({ db, node, block: scope.block }, findings);
   if ((await getHeader(node, number)).hash !== scope.block.hash)
@@ -103,7 +107,7 @@ async function auditSnapshot(db: Db, options: AuditOptions): Promise<AuditReport
     pools: scope.pools.map(checksummed),
     gasTank: scope.gasTank && checksummed(scope.gasTank),
     addresses,
-    totals: assets.map((asset) => totalsOf(asset, holdings.audited, hasState)),
+    totals: assets.map((asset) => totalsOf(asset, holdings.audited, hasState, held.get(asset.asset) ?? 0n)),
     differenceCount: findings.differenceCount,
     differences: findings.differences,
     unchecked: findings.unchecked,

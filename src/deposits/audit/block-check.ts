@@ -7,10 +7,12 @@ import { matchAddresses } from "../addresses/lookup.js";
 import { findSurplus } from "../credits/surpluses.js";
 import { type Entry, type Holding, holdingKey } from "../ledger/journal.js";
 import type { Credit } from "../ledger/movements.js";
+import { isTransferToPool } from "../salvages/standards.js";
 import type { Reading } from "../scan/block-reader.js";
 import type { DepositRow, EntryRow } from "../tables.js";
 import type { Booked } from "./booked-blocks.js";
 import { addressRow, isAmount, type Scope } from "./scope.js";
+import { wasSalvagedBeforeListing } from "./support.js";
 
 function rowOf({ kind, id }: Pick<Entry, "kind" | "id">): string {
   return `${kind === "deposit" ? "deposit" : "entry"} ${id}`;
@@ -57,7 +59,7 @@ export class BlockCheck {
       this.#doubt("transactions that the node has no receipt for", hash);
     await this.#checkJournal();
     await this.#checkDeposits();
-    this.#checkSweeps();
+    await this.#checkSweeps();
     await this.#checkSent();
     return { differences: this.#differences, doubts: this.#doubts, isComplete: this.#isComplete };
   }
@@ -73,6 +75,7 @@ export class BlockCheck {
       else await this.#checkUnseen(entry);
     }
     for (const real of onChain.values()) {
+      if (await this.#wasSalvaged(real)) continue;
       const isGuess = real.presumed && this.#unproven.has(real.id);
       if (real.kind !== "outflow" && !isGuess && !(await this.#isCoveredByBalance(real)))
         this.#differ(rowOf(real), `the books lack this ${describe(real)}`);
@@ -149,6 +152,13 @@ export class BlockCheck {
     return inferred !== undefined;
   }
 
+  /** A token may be listed after it was salvaged. Its earlier transfers then show, and are rightly in no books. */
+  async #wasSalvaged(entry: Entry): Promise<boolean> {
+    const isSalvaged = await wasSalvagedBeforeListing(this.scope.db, entry, this.booked.number);
+    if (isSalvaged) this.#doubt("transfers of a token that was salvaged, and listed later", rowOf(entry));
+    return isSalvaged;
+  }
+
   /** The rows that callers see must say what the journal says. */
   async #checkDeposits(): Promise<void> {
     const { deposits, entries } = this.booked;
@@ -177,7 +187,7 @@ export class BlockCheck {
     }
   }
 
-  #checkSweeps(): void {
+  async #checkSweeps(): Promise<void> {
     const { entries, sent } = this.reading;
     const arrivals = groupBy(
       entries.filter(({ kind }) => kind === "swept"),
@@ -196,8 +206,9 @@ export class BlockCheck {
       if (transaction?.sender === sweep.address && sweep.fee !== transaction.feeWei.toString())
         this.#differ(row, `the books have a fee of ${sweep.fee}, the receipt ${transaction.feeWei}`);
     }
-    for (const [{ id, address, hash, presumed }] of arrivals.values()) {
-      if (!(presumed && this.#unproven.has(id)))
+    for (const [arrival] of arrivals.values()) {
+      const { id, address, hash, presumed } = arrival;
+      if (!(presumed && this.#unproven.has(id)) && !(await this.#wasSalvaged(arrival)))
         this.#differ(addressRow(address), `no sweep is booked for ${hash}`);
     }
   }
@@ -215,7 +226,17 @@ export class BlockCheck {
     if (nonSweeps.length === 0) return;
     const { transactions } = await getBlock(this.scope.node, header.number);
     for (const { sender, hash } of nonSweeps) {
-      const { to, tokenTransfer } = transactions.find((transaction) => transaction.hash === hash) ?? {};
+      const transaction = transactions.find((each) => each.hash === hash);
+      const { to, tokenTransfer } = transaction ?? {};
+      if (
+        transaction &&
+        to &&
+        !this.scope.assets.includes(to) &&
+        isTransferToPool(transaction, new Set(this.scope.pools))
+      ) {
+        this.#doubt("salvages, which name the pool: only their gas is in the books", hash);
+        continue;
+      }
       const payee = to && this.scope.assets.includes(to) ? tokenTransfer?.to : to;
       // One that was meant for the pool, and reverted, cost its fee and nothing else.
       if (!payee || !this.scope.pools.includes(payee))

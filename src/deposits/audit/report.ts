@@ -18,6 +18,8 @@ export interface Totals {
   readonly outflows: string;
   /** From the chain; null where the node has pruned it. */
   readonly balance: string | null;
+  /** The part of the balance that holds keep out of the pool. */
+  readonly held: string;
 }
 
 export interface AuditReport {
@@ -36,7 +38,7 @@ export interface AuditReport {
   readonly unchecked: string[];
 }
 
-export function totalsOf(row: AssetRow, sums: Sums, hasBalances: boolean): Totals {
+export function totalsOf(row: AssetRow, sums: Sums, hasBalances: boolean, held: bigint): Totals {
   const { asset } = row;
   return {
     asset: assetView(row),
@@ -47,6 +49,7 @@ export function totalsOf(row: AssetRow, sums: Sums, hasBalances: boolean): Total
     fees: (sums.of(asset, "fee") + sums.of(asset, "gas")).toString(),
     outflows: sums.of(asset, "outflow").toString(),
     balance: hasBalances ? sums.of(asset, "balance").toString() : null,
+    held: held.toString(),
   };
 }
 
@@ -59,6 +62,7 @@ function totalsLines({
   fees,
   outflows,
   balance,
+  held,
 }: Totals): string[] {
   const amounts = {
     deposits,
@@ -68,6 +72,7 @@ function totalsLines({
     fees,
     "other outflows": outflows,
     balance,
+    ...(held !== "0" && { "of it held": held }),
   };
   return [
     "",

@@ -68,8 +68,8 @@ async function runAudit(
 export function addBooksCommands(program: Command, context: DepositCommands): void {
   program
     .command("export")
-    .description("print every address, deposit or sweep")
-    .addArgument(new Argument("<table>").choices(["addresses", "deposits", "sweeps"]))
+    .description("print every address, deposit, sweep or salvage")
+    .addArgument(new Argument("<table>").choices(["addresses", "deposits", "sweeps", "salvages"]))
     .addOption(new Option("--format <format>", "CSV or JSON Lines").choices(["csv", "jsonl"]).default("csv"))
     .addOption(new Option("--json", "the same as --format jsonl").implies({ format: "jsonl" }))
     .addOption(walletOption("the wallet, if not main"))

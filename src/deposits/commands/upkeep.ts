@@ -88,6 +88,10 @@ export function addUpkeepCommands(program: Command, context: DepositCommands): v
       argument("--notify-from-block", blockNumber),
     )
     .addOption(walletOption("the wallet, if not main. Recover main first"))
+    .option(
+      "--hold-unswept",
+      "hold every deposit that is still on its address, since the chain shows no holds",
+    )
     .option("--accept-gaps", "finish although the chain shows more than was rebuilt")
     .action((options) => runRecover(context, options));
 

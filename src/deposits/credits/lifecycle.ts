@@ -8,10 +8,18 @@ import { findEntries, post, repost } from "../ledger/journal.js";
 import type { Credit } from "../ledger/movements.js";
 import type { DepositRow } from "../tables.js";
 import { allowanceOf, spendAllowance } from "./allowance.js";
+import { screen } from "./holds.js";
 import { revise } from "./revise.js";
 
 export function idsOf(deposits: readonly { id: string }[]): string[] {
   return deposits.map((deposit) => deposit.id);
+}
+
+/** What decides whether a new deposit is listed, and whether it is held. */
+export interface Intake {
+  readonly minimums?: ReadonlyMap<Asset, bigint>;
+  /** Undefined where no list is set. */
+  readonly blocked?: ReadonlySet<Address> | undefined;
 }
 
 /** Books new deposits as pending. One that a reorg took, and that is mined again, gets its old row back. */
@@ -19,19 +27,27 @@ export async function recordDeposits(
   db: Db,
   block: BlockId,
   credits: readonly Credit[],
-  minimums: ReadonlyMap<Asset, bigint> = new Map(),
+  { minimums, blocked }: Intake = {},
 ): Promise<void> {
   if (credits.length === 0) return;
   // The journal's primary key refuses a deposit that is already credited.
   await post(db, block.number, credits);
   const { hold } = await readInstallation(db);
-  const known = new Set(
-    idsOf(await db.selectFrom("deposits").select("id").where("id", "in", idsOf(credits)).execute()),
-  );
+  const earlier = await db
+    .selectFrom("deposits")
+    .select(["id", "hold_reason"])
+    .where("id", "in", idsOf(credits))
+    .execute();
+  const known = new Map(earlier.map((row) => [row.id, row]));
+  const held: string[] = [];
   const firstSeq = await nextSeq(db, "deposits");
   const rows: DepositRow[] = [];
   for (const { id, address, asset, amount, source, hash, sender, verified } of credits) {
+    // One that has been held before keeps its hold, or its release.
+    const hold_reason = known.get(id)?.hold_reason ? null : screen(sender, blocked);
+    if (hold_reason) held.push(id);
     const seen = {
+      ...(hold_reason && ({ held: 1, hold_reason } as const)),
       amount: amount.toString(),
       status: "PENDING",
       source,
@@ -41,7 +57,7 @@ export async function recordDeposits(
       verified: verified ? 1 : 0,
       sweep_id: null,
     } as const;
-    const dust = amount < (minimums.get(asset) ?? 0n) ? 1 : 0;
+    const dust = !hold_reason && amount < (minimums?.get(asset) ?? 0n) ? 1 : 0;
     if (known.has(id)) {
       // One that has been announced stays listed.
       await db
@@ -60,6 +76,8 @@ export async function recordDeposits(
         revision: 0,
         silent,
         dust,
+        held: 0,
+        hold_reason: null,
         created_at: Date.now(),
         ...seen,
       });
@@ -67,6 +85,7 @@ export async function recordDeposits(
   }
   await insertRows(db, "deposits", rows);
   await revise(db, idsOf(credits), "deposit.pending");
+  await revise(db, held, "deposit.held");
 }
 
 /** Failed ones too. */

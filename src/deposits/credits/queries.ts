@@ -24,7 +24,17 @@ export async function unconfirmedInNoSweep(
   return pending.filter((deposit) => !deposit.sweep_id);
 }
 
-const CLAIMABLE = ["id", "seq", "asset", "amount", "status", "hash", "block_number", "sweep_id"] as const;
+const CLAIMABLE = [
+  "id",
+  "seq",
+  "asset",
+  "amount",
+  "status",
+  "hash",
+  "block_number",
+  "sweep_id",
+  "held",
+] as const;
 export type Claimable = Pick<DepositRow, (typeof CLAIMABLE)[number]>;
 
 /** The address's deposits that are in no sweep, and those of the given sweeps. Failed ones too. */

@@ -12,7 +12,7 @@ import { inferredCredit, nextInferredId, totalOf } from "../ledger/inferred.js";
 import { findEntries, type Holding, holdingKey, post, repost } from "../ledger/journal.js";
 import { outflowsAfter } from "../ledger/queries.js";
 import type { SurplusRow, SurplusStatus } from "../tables.js";
-import { recordDeposits } from "./lifecycle.js";
+import { type Intake, recordDeposits } from "./lifecycle.js";
 
 // A surplus that is not shown to be a payment is in the journal, so that the books match the chain, but is
 // credited to nobody until a person decides. Each address has at most one open surplus per asset.
@@ -139,12 +139,12 @@ async function toSettle(db: Db, id: string, amountRaw: string): Promise<SurplusR
 }
 
 /** Makes a `balance` deposit of `amountRaw`, and dismisses the rest. Call in a write transaction. */
-export async function creditSurplus(db: Db, id: string, amountRaw: string): Promise<void> {
+export async function creditSurplus(db: Db, id: string, amountRaw: string, intake: Intake): Promise<void> {
   const surplus = await toSettle(db, id, amountRaw);
   const block = { number: surplus.block_number, hash: surplus.block_hash };
   const credit = inferredCredit(await nextInferredId(db, block, surplus), surplus, BigInt(amountRaw));
   await setEntry(db, surplus, BigInt(surplus.amount) - credit.amount);
-  await recordDeposits(db, block, [credit]);
+  await recordDeposits(db, block, [credit], intake);
   await update(db, surplus, { status: "CREDITED", deposit_id: credit.id });
 }
 

@@ -1,4 +1,4 @@
-import type { InferResult } from "kysely";
+import { type InferResult, type SqlBool, sql } from "kysely";
 import { checksummed } from "../../core/eip55.js";
 import { type AmountView, amountView } from "../../core/installation/assets.js";
 import { confirmationsAt } from "../../core/installation/state.js";
@@ -8,7 +8,7 @@ import { type Page, type PageRequest, readPage } from "../../core/store/paging.j
 import type { Db } from "../../core/store/schema.js";
 import { addressWithReference } from "../addresses/queries.js";
 import type { SweepStatus } from "../sweeps/tables.js";
-import type { DepositSource, DepositStatus } from "../tables.js";
+import type { DepositSource, DepositStatus, HoldReason } from "../tables.js";
 
 /** A deposit as the API and events show it. */
 export interface DepositView extends AmountView {
@@ -27,6 +27,8 @@ export interface DepositView extends AmountView {
   readonly reference: string | null;
   readonly metadata: unknown;
   readonly source: DepositSource;
+  readonly held: boolean;
+  readonly holdReason: HoldReason | null;
   readonly sweep: {
     readonly id: string;
     readonly status: SweepStatus;
@@ -43,6 +45,7 @@ export interface DepositFilter {
   readonly status?: DepositStatus | undefined;
   readonly asset?: Asset | undefined;
   readonly reference?: string | undefined;
+  readonly held?: boolean | undefined;
   /** Those below `MIN_DEPOSIT` too. */
   readonly withDust?: boolean;
 }
@@ -93,6 +96,8 @@ function toView(
     metadata: JSON.parse(row.metadata ?? "null"),
     ...amountView(row, row.amount),
     source: row.source,
+    held: row.held === 1,
+    holdReason: (row.held === 1 && row.hold_reason) || null,
     sweep:
       row.status === "SUCCESS" && row.sweep_id && row.sweep_status
         ? {
@@ -132,7 +137,9 @@ export async function listDeposits(
   }
   const query = whereEach(selectWithMetadata(db), [
     equals("deposits.hash", filter.hash),
+    filter.held ? sql<SqlBool>`held = 1` : undefined,
     ...byHolding("deposits", { ...filter, address }),
+    filter.held === false ? sql<SqlBool>`held = 0` : undefined,
   ]);
   const { items, next } = await readPage(
     withDust ? query : query.where("deposits.dust", "=", 0),

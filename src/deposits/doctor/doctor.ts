@@ -8,6 +8,7 @@ import { checkNextAddresses } from "../start/next-addresses.js";
 import { checkBalances } from "./balances.js";
 import { checkChain } from "./chains.js";
 import { checkMoney } from "./money.js";
+import { checkHoldsAndSalvages } from "./support.js";
 
 async function checkNext({ best, ...parts }: DoctorParts<OwnSettings>, kinds: Kinds): Promise<Verdict> {
   const doubt = await checkNextAddresses(
@@ -25,6 +26,7 @@ export async function checkDeposits(parts: DoctorParts<OwnSettings>, kinds: Kind
     checkChain(best.chainId, settings),
     checkBalances(db, best, settings),
     checkMoney(parts, kinds),
+    checkHoldsAndSalvages(parts),
     attempt("next addresses", () => checkNext(parts, kinds)),
   ]);
   return checks.flat();

@@ -9,6 +9,7 @@ const INTENDED: readonly string[] = [
   "below_minimum",
   "amount_below_fee",
   "fee_too_high",
+  "address_held",
 ] satisfies WaitingReason[];
 
 /** The node or the chain is at fault, so other sweeps are likely to stall too. */

@@ -6,6 +6,7 @@ import type { Transfer } from "../../core/chain/transfers.js";
 import { groupBy } from "../../core/collections.js";
 import { type Address, type Asset, type Hex, max, min, NATIVE, sum } from "../../core/primitives.js";
 import type { KindName } from "../addresses/kinds.js";
+import { isTransferToPool } from "../salvages/standards.js";
 import type { DepositSource, EntryKind } from "../tables.js";
 import type { Entry, Holding } from "./journal.js";
 
@@ -192,7 +193,13 @@ export function movementsIn(facts: BlockFacts, wallet: Wallet): Movements {
     sent.push({ sender: address, nonce: asCount(nonce), hash, feeWei: fee.least });
     if (address === wallet.gasTank) continue;
     const token = to && wallet.tokens.has(to) ? to : undefined;
-    enter(token ? "gas" : "fee", { address, asset: NATIVE }, fee.least, hash, fee);
+    enter(
+      token || isTransferToPool(transaction, wallet.pools) ? "gas" : "fee",
+      { address, asset: NATIVE },
+      fee.least,
+      hash,
+      fee,
+    );
     // In case the receipt is wrong to say that it failed.
     const holding = { address, asset: token ?? NATIVE } as const;
     const asked = askedOf(transaction, holding);

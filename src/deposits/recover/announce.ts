@@ -30,6 +30,8 @@ export async function liftHold(db: Db, notifyFromBlock: number | undefined): Pro
     const due: [EventName, typeof rows][] = [
       ["deposit.pending", recent.filter(({ status }) => status === "PENDING")],
       ["deposit.success", recent.filter(({ status }) => status === "SUCCESS")],
+      // Asked for or not, since the consumer has to know what it must not pay out.
+      ["deposit.held", [...changed].filter(({ held, status }) => held && status !== "FAILED")],
       // Asked for or not: a consumer may still hold a credit that a reorg took after the backup.
       ["deposit.failed", [...new Set([...recent, ...changed])].filter(({ status }) => status === "FAILED")],
       [

@@ -12,6 +12,8 @@ export interface RecoveryOptions {
   readonly notifyFromBlock?: number | undefined;
   /** Ends the recovery although the chain shows more than was rebuilt. */
   readonly acceptGaps?: boolean | undefined;
+  /** Holds every deposit that is still on its address. */
+  readonly holdUnswept?: boolean | undefined;
 }
 
 /** `write` is fenced by the lease. */

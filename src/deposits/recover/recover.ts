@@ -5,9 +5,11 @@ import { Lease, RENEW_EVERY_MS, type Term } from "../../core/store/lease.js";
 import type { Store, Write } from "../../core/store/store.js";
 import { inWallet, writeIn } from "../../core/store/wallet-tables.js";
 import { patiently } from "../audit/patience.js";
+import { BlockedSenders } from "../holds/blocked-senders.js";
 import { liftHold } from "./announce.js";
 import { bookSkippedTransactions } from "./dropped-blocks.js";
 import { gapsAfterScan, gapsBeyondCount } from "./gaps.js";
+import { holdUnswept } from "./holds.js";
 import type { RecoveryOptions, RecoveryParts } from "./parts.js";
 import { beginRecovery, rebuildAddresses } from "./prepare.js";
 import { Replay } from "./replay.js";
@@ -54,6 +56,7 @@ async function rebuild(parts: RecoveryParts, options: RecoveryOptions): Promise<
   gaps.push(...(await gapsAfterScan(parts, replay)));
   if (gaps.length > 0 && !options.acceptGaps) return reportOn(parts, gaps);
   await replay.checkAllBalances();
+  if (options.holdUnswept) await holdUnswept(parts);
   return reportOn(parts, gaps, await parts.write((db) => liftHold(db, options.notifyFromBlock)));
 }
 
@@ -65,10 +68,9 @@ export async function recover(
 ): Promise<RecoveryReport> {
   try {
     const id = rest.settings.walletId;
-    const db = inWallet(store.db, id);
-    return await asLeader(store, (write) =>
-      rebuild({ ...rest, db, write: writeIn(write, id), onProgress }, options),
-    );
+    const blockedSenders = await BlockedSenders.open(rest.settings.blockedSendersFile);
+    const parts = { ...rest, db: inWallet(store.db, id), blockedSenders, onProgress };
+    return await asLeader(store, (write) => rebuild({ ...parts, write: writeIn(write, id) }, options));
   } catch (error) {
     if (!(error instanceof NodeFault)) throw error;
     throw new Error(`The node failed: ${error.message}. Run the same command again to go on.`, {

@@ -9,9 +9,10 @@ import { totalsOfKind } from "../ledger/queries.js";
 import { countSweeps } from "../sweeps/queries.js";
 import type { Announced } from "./announce.js";
 import type { Gap } from "./gaps.js";
+import { type HoldsReport, reportHolds } from "./holds.js";
 import type { RecoveryParts } from "./parts.js";
 
-export interface RecoveryReport extends Announced {
+export interface RecoveryReport extends Announced, HoldsReport {
   /** If not, the database is still on hold. */
   readonly ok: boolean;
   readonly scanned: number;
@@ -32,7 +33,7 @@ export interface RecoveryReport extends Announced {
 }
 
 const ALWAYS = [
-  "The chain cannot give back contexts, references, metadata, idempotency keys, API keys or webhook endpoints. " +
+  "The chain cannot give back contexts, references, metadata, idempotency keys, API keys, webhook endpoints or the list of salvages. " +
     "Those that this database lacks are lost, and keys that were revoked after a backup work again.",
   "Nor does it show addresses that were handed out and never paid. If --count missed any, they will be handed out again.",
 ];
@@ -41,6 +42,7 @@ async function notesOn(
   { db, settings }: RecoveryParts,
   { events, unannounced }: Announced,
   silent: number,
+  { held, unsweptCount }: HoldsReport,
 ): Promise<string[]> {
   const { gas_tank, start_block } = await readInstallation(db);
   const { untraced_number } = await readProgress(db);
@@ -51,6 +53,11 @@ async function notesOn(
   const waiting: string[] = [];
   for (const id of others) if (await readHold(db, id)) waiting.push(id);
   const notes: [unknown, string][] = [
+    [
+      unsweptCount,
+      `${unsweptCount} deposits are still on their addresses, and the next start sweeps them. The chain does not show holds: if any may have been held, run this again with --hold-unswept before you start, and release the others.`,
+    ],
+    [held, `${held} deposits are held. List them with ?held=true, and release those that may go.`],
     [
       waiting.length,
       `No address is handed out until this has run for every wallet. Still to do: ${waiting.map((id) => `--wallet ${id}`).join(", ")}.`,
@@ -103,6 +110,7 @@ export async function reportOn(
 ): Promise<RecoveryReport> {
   const { db } = parts;
   const silent = await silentDeposits(db);
+  const holds = await reportHolds(db);
   return {
     ok: announced !== undefined,
     scanned: (await readProgress(db)).scanned_number,
@@ -111,11 +119,12 @@ export async function reportOn(
     deposits: await countDeposits(db),
     sweeps: await countSweeps(db),
     ...(announced ?? { events: 0, unannounced: 0 }),
+    ...holds,
     gaps,
     reconcile: announced
       ? silent.map((deposit) => ({ ...deposit, address: checksummed(deposit.address) }))
       : [],
-    notes: announced ? await notesOn(parts, announced, silent.length) : [],
+    notes: announced ? await notesOn(parts, announced, silent.length, holds) : [],
   };
 }
 
@@ -126,6 +135,10 @@ export function recoveryLines(report: RecoveryReport): string[] {
     ...report.reconcile.map(
       ({ id, address, asset, amountRaw, blockNumber }) =>
         `Reconcile by hand: balance deposit ${id}, ${amountRaw} (${asset}) at ${address}, found at block ${blockNumber}.`,
+    ),
+    ...(ok ? report.unswept : []).map(
+      ({ id, address, asset, amountRaw }) =>
+        `Not swept, and not held: deposit ${id}, ${amountRaw} (${asset}) at ${address}.`,
     ),
     ...report.notes.map((note) => `Note: ${note}`),
     ok

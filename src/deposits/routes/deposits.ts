@@ -24,13 +24,15 @@ export const depositRoutes: Routes<DepositParts> = async (app, { walletPath, sto
           ...FILTERS,
           status: Type.Optional(DepositStatus),
           reference: Type.Optional(Reference),
+          held: Type.Optional(Type.Boolean()),
           ...PAGING,
         }),
         response: { 200: PageOf(Deposit) },
       },
     },
     async ({ query }) => {
-      const filter = { ...parseFilters(query), status: query.status, reference: query.reference };
+      const { status, reference, held } = query;
+      const filter = { ...parseFilters(query), status, reference, held };
       if (filter.address && (await findAddress(store.db, filter.address))) inquiries.note(filter.address);
       return page("Deposits", await listDeposits(store.db, filter, parsePaging(query)));
     },

@@ -3,13 +3,14 @@ import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.
 import { ById, Exactly, FILTERS, PAGING } from "../../core/api/fields.js";
 import { parseFilters, parsePaging } from "../../core/api/inputs.js";
 import type { Routes } from "../../core/api/routes.js";
+import type { Address } from "../../core/primitives.js";
 import { creditSurplus, dismissSurplus, findSurplus, listSurpluses } from "../credits/surpluses.js";
 import { Surplus, SurplusStatus } from "../schemas/resources.js";
 import type { DepositParts } from "../service.js";
 
 const tags = ["Deposits"];
 
-export const surplusRoutes: Routes<DepositParts> = async (app, { walletPath, store, log }) => {
+export const surplusRoutes: Routes<DepositParts> = async (app, { walletPath, store, settings, log }) => {
   app.get(
     `${walletPath}/surpluses`,
     {
@@ -44,7 +45,9 @@ export const surplusRoutes: Routes<DepositParts> = async (app, { walletPath, sto
       },
     },
     async ({ params: { id }, body: { amountRaw } }) => {
-      await store.write((db) => creditSurplus(db, id, amountRaw));
+      // It has no sender, so any list holds it.
+      const blocked = settings.blockedSendersFile ? new Set<Address>() : undefined;
+      await store.write((db) => creditSurplus(db, id, amountRaw, { blocked }));
       log.warn({ surplus: id, amount: amountRaw }, "a surplus is credited on request");
       return success("Surplus credited", found(await findSurplus(store.db, id), "surplus"));
     },

@@ -2,7 +2,7 @@ import type { Logger } from "pino";
 import type { BlockId } from "../../core/chain/blocks.js";
 import { lookAlike } from "../../core/chain/shared-balances.js";
 import { readInstallation, updateProgress } from "../../core/installation/state.js";
-import { min, NATIVE } from "../../core/primitives.js";
+import { type Address, min, NATIVE } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
 import { recordDeposits } from "../credits/lifecycle.js";
 import { holdSurplus, openSurplus, reduceSurplus, type SurplusReason } from "../credits/surpluses.js";
@@ -29,6 +29,7 @@ export class Bookkeeper {
     private readonly db: Db,
     private readonly wallet: Wallet,
     private readonly log: Logger,
+    private readonly blocked?: ReadonlySet<Address>,
   ) {}
 
   /** Books the block that has just become the scanned one. */
@@ -129,7 +130,10 @@ export class Bookkeeper {
   }
 
   async #post(block: BlockId, { credits, entries }: Omit<Movements, "sent">): Promise<void> {
-    await recordDeposits(this.db, block, credits, this.wallet.minDeposits);
+    await recordDeposits(this.db, block, credits, {
+      minimums: this.wallet.minDeposits,
+      blocked: this.blocked,
+    });
     await post(this.db, block.number, entries);
     for (const { id, address, asset, amount, hash, source } of credits) {
       this.log.info({ deposit: id, address, asset, amount: amount.toString(), hash, source }, "deposit seen");

@@ -5,6 +5,7 @@ import { confirmDeposits, failDepositsAfter, idsOf } from "../credits/lifecycle.
 import { revise } from "../credits/revise.js";
 import { dropSurpluses } from "../credits/surpluses.js";
 import { unpostAfter } from "../ledger/journal.js";
+import { rewindSalvages } from "../salvages/rows.js";
 import { finishMoves } from "../sweeps/follow-ups.js";
 import { confirmSweeps, enqueueConfirmed } from "../sweeps/lifecycle.js";
 import { rewindSweeps } from "../sweeps/rewind.js";
@@ -31,6 +32,7 @@ export async function rewindBooks(db: Db, log: Logger, ancestorNumber: number): 
   await dropSurpluses(db, idsOf(undone.filter(({ kind }) => kind === "surplus")));
   const lost = await failDepositsAfter(db, ancestorNumber);
   await rewindSweeps(db, ancestorNumber, lost, undone);
+  await rewindSalvages(db, ancestorNumber);
   if (lost.length > 0) log.warn({ ancestor: ancestorNumber, deposits: lost.length }, "a reorg took deposits");
   for (const { id, address, asset, amount, hash } of lost.filter(({ status }) => status === "SUCCESS")) {
     log.error(

@@ -6,6 +6,7 @@ import { readProgress } from "../../core/installation/state.js";
 import type { Db } from "../../core/store/schema.js";
 import type { Write } from "../../core/store/store.js";
 import { hasDepositsToConfirm } from "../credits/lifecycle.js";
+import type { BlockedSenders } from "../holds/blocked-senders.js";
 import type { DepositSettings } from "../settings.js";
 import { continueFollowUps, hasFollowUps } from "../sweeps/follow-ups.js";
 import type { ReaderParts, Reading, Watched } from "./block-reader.js";
@@ -15,6 +16,7 @@ import { confirmBooks, rewindBooks } from "./finality.js";
 
 export interface ScannerParts extends ReaderParts {
   readonly write: Write;
+  readonly blockedSenders?: BlockedSenders | undefined;
   readonly settings: Pick<DepositSettings, "tokens" | "minDeposits" | "confirmations" | "traces">;
 }
 
@@ -29,8 +31,9 @@ export class Scanner implements Subscriber {
     this.#reader = new BlockReader(parts);
   }
 
-  readWatched(): Promise<Watched> {
-    const { db, settings, kinds } = this.parts;
+  async readWatched(): Promise<Watched> {
+    const { db, settings, kinds, blockedSenders } = this.parts;
+    await blockedSenders?.refresh();
     return readWatched(db, settings, kinds);
   }
 
@@ -41,7 +44,7 @@ export class Scanner implements Subscriber {
       read: async (source) => {
         const reading = await this.#reader.interpret(watched, source, headNumber);
         return async (db) => {
-          await new Bookkeeper(db, watched, this.parts.log).advance(reading);
+          await this.#bookkeeper(db, watched).advance(reading);
           this.onBooked?.(reading);
         };
       },
@@ -87,14 +90,18 @@ export class Scanner implements Subscriber {
 
   /** Books outside the scan. What is in a confirmed block succeeds in the same transaction. */
   async bookAndConfirm(watched: Watched, work: (books: Bookkeeper) => Promise<void>): Promise<void> {
-    const { db, write, log } = this.parts;
+    const { db, write } = this.parts;
     const { confirmed_number } = await readProgress(db);
     await commitAndConfirm(
       write,
       [this],
-      (books) => work(new Bookkeeper(books, watched, log)),
+      (books) => work(this.#bookkeeper(books, watched)),
       confirmed_number,
     );
+  }
+
+  #bookkeeper(db: Db, watched: Watched): Bookkeeper {
+    return new Bookkeeper(db, watched, this.parts.log, this.parts.blockedSenders?.addresses);
   }
 
   /** Does up to `pages` writes of what large sweeps have left to do. Returns whether there is more. */

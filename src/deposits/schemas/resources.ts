@@ -11,6 +11,7 @@ import {
   Time,
 } from "../../core/api/fields.js";
 import { KIND_NAMES } from "../addresses/kinds.js";
+import { HOLD_REASONS } from "../tables.js";
 
 export const Kind = OneOf(KIND_NAMES);
 export const DepositStatus = OneOf(
@@ -78,6 +79,8 @@ export const Deposit = Type.Object(
     ...LABELLED,
     ...AMOUNT,
     source: OneOf(["transaction", "internal", "token", "withdrawal", "balance"]),
+    held: Type.Boolean({ description: "It is kept out of the pool, whatever its status." }),
+    holdReason: Nullable(Type.String({ description: `While it is held: ${HOLD_REASONS.join(", ")}.` })),
     sweep: Nullable(
       Type.Object(
         {
@@ -87,7 +90,7 @@ export const Deposit = Type.Object(
           confirmations: Confirmations,
           reason: Reason,
         },
-        { description: "Null until the deposit is confirmed." },
+        { description: "Null until the deposit is confirmed, and while a hold keeps it." },
       ),
     ),
     createdAt: Time,

@@ -29,10 +29,17 @@ export const Summary = Type.Object(
     head: Type.Integer(),
     scanned: Type.Integer(),
     gasTankLow: Type.Boolean({ description: "Sweeps wait for the gas tank to be filled." }),
+    heldDeposits: Type.Integer({ description: "How many are kept out of the pool." }),
+    senderListProblem: Nullable(
+      Type.String({
+        description: "Why `BLOCKED_SENDERS_FILE` cannot be read. The last good list is in force.",
+      }),
+    ),
     assets: Type.Array(
       Type.Object({
         asset: Asset,
         pending: Sum("Deposits that are not yet confirmed."),
+        held: Sum("Confirmed deposits that are kept out of the pool."),
         waiting: Sum("Confirmed deposits whose sweeps wait."),
         sweeping: Sum("Confirmed deposits whose sweeps are signed, but not yet mined."),
         swept: Sum("All that has reached the pool."),

@@ -2,6 +2,7 @@ import { type AssetView, amountView, assetView, readAssets } from "../../core/in
 import { readProgress } from "../../core/installation/state.js";
 import type { Asset } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
+import { countHeld, sumHeld } from "../credits/holds.js";
 import { countDepositsByStep, sumPendingDeposits } from "../credits/queries.js";
 import { type SurplusSummary, summariseSurpluses } from "../credits/surpluses.js";
 import { sumSwept } from "../ledger/queries.js";
@@ -24,6 +25,7 @@ interface Sum {
 interface AssetSummary {
   readonly asset: AssetView;
   readonly pending: Sum;
+  readonly held: Sum;
   readonly waiting: Sum;
   readonly sweeping: Sum;
   readonly swept: Sum;
@@ -33,6 +35,8 @@ export interface Summary {
   readonly head: number;
   readonly scanned: number;
   readonly gasTankLow: boolean;
+  readonly heldDeposits: number;
+  readonly senderListProblem: string | null;
   readonly assets: AssetSummary[];
   readonly waiting: ReasonSummary[];
   readonly stalled: ReasonSummary[];
@@ -43,6 +47,7 @@ export interface Summary {
 
 async function summariseAssets(db: Db): Promise<AssetSummary[]> {
   const pending = await sumPendingDeposits(db);
+  const held = await sumHeld(db);
   const waiting = await sumWaitingSweeps(db);
   const sweeping = await sumUnminedSweeps(db);
   const swept = await sumSwept(db);
@@ -54,6 +59,7 @@ async function summariseAssets(db: Db): Promise<AssetSummary[]> {
     return {
       asset: assetView(row),
       pending: sumIn(pending),
+      held: sumIn(held),
       waiting: sumIn(waiting),
       sweeping: sumIn(sweeping),
       swept: sumIn(swept),
@@ -75,11 +81,13 @@ async function depositsOverTime(db: Db, interval: Interval): Promise<Summary["de
 
 /** Call on a snapshot, so that no amount is counted in two stages. */
 export async function readSummary(db: Db, interval: Interval): Promise<Summary> {
-  const { head_number, scanned_number, tank_low } = await readProgress(db);
+  const { head_number, scanned_number, tank_low, sender_list_problem } = await readProgress(db);
   return {
     head: head_number,
     scanned: scanned_number,
     gasTankLow: tank_low === 1,
+    heldDeposits: await countHeld(db),
+    senderListProblem: sender_list_problem ?? null,
     assets: await summariseAssets(db),
     waiting: await summariseReasons(db, "WAITING"),
     stalled: await summariseReasons(db, "PENDING"),

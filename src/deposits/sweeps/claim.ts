@@ -1,5 +1,7 @@
+import { readInstallation } from "../../core/installation/state.js";
 import { type Hex, sum } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
+import { markReleased } from "../credits/holds.js";
 import { idsOf } from "../credits/lifecycle.js";
 import {
   type Claimable,
@@ -8,6 +10,8 @@ import {
   sweepHasDepositsFrom,
 } from "../credits/queries.js";
 import { revise } from "../credits/revise.js";
+import { tryHold } from "../holds/holds.js";
+import { sweptAround } from "../holds/swept-around.js";
 import type { Holding } from "../ledger/journal.js";
 import { finishMoves } from "./follow-ups.js";
 import { failSweep, handOver, updateSweep } from "./lifecycle.js";
@@ -33,9 +37,11 @@ interface Terms {
   readonly isKey: boolean;
   /** What the address still holds of its deposits. */
   readonly left: bigint;
+  /** By how much the arrival may differ from the deposits that it moved. */
+  readonly dust: bigint;
 }
 
-/** Those in no sweep, and those of the given ones. Newest first. */
+/** Those in no sweep, and those of the given ones. Those least likely to have moved come first: held ones, then the newest. */
 async function candidates(
   db: Db,
   arrival: Arrival,
@@ -47,7 +53,7 @@ async function candidates(
       ({ asset, status, block_number }) =>
         asset === arrival.asset && status !== "FAILED" && block_number <= blockNumber,
     )
-    .sort((a, b) => b.block_number - a.block_number || b.seq - a.seq);
+    .sort((a, b) => (b.held ?? 0) - (a.held ?? 0) || b.block_number - a.block_number || b.seq - a.seq);
 }
 
 /**
@@ -84,7 +90,15 @@ export async function claim(db: Db, arrival: Arrival, terms: Terms): Promise<voi
   const emptied = new Set<SweepRow>();
   for (const other of others) if (await sweptAllDeposits(db, other, terms)) emptied.add(other);
   const inDoubt = others.filter((other) => !emptied.has(other));
-  const moved = movedBy(arrival, await candidates(db, arrival, blockNumber, inDoubt), terms);
+  const unmoved = await candidates(db, arrival, blockNumber, inDoubt);
+  // Only a recovery meets our own sweeps without knowing what was held at the time.
+  const isForgotten = !own && mined.nonce !== null && (await readInstallation(db)).hold === "recovering";
+  const earlier = unmoved.filter(({ id }) => !arrival.later.has(id)).reverse();
+  const around =
+    isForgotten && terms.isKey && terms.left > 0n
+      ? sweptAround(earlier, arrival.gross, terms.dust)
+      : undefined;
+  const moved = around?.moved ?? movedBy(arrival, unmoved, terms);
 
   const interrupted: SweepRow[] = [];
   for (const other of inDoubt) {
@@ -98,7 +112,9 @@ export async function claim(db: Db, arrival: Arrival, terms: Terms): Promise<voi
     own ?? [...emptied].find(({ status }) => status === "WAITING") ?? (await insertSweep(db, arrival));
   if (!own) await updateSweep(db, sweep, { ...mined, gross: arrival.gross.toString() });
   await attach(db, sweep, moved);
+  if (isForgotten) await markReleased(db, idsOf(moved.filter(({ held }) => held)));
   await revise(db, idsOf(moved));
   for (const other of emptied) if (other !== sweep) await handOver(db, other, sweep);
   for (const other of interrupted) await failSweep(db, other, "superseded");
+  for (const { id } of around?.passedOver ?? []) await tryHold(db, id, "recovered");
 }

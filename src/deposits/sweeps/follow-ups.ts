@@ -30,7 +30,7 @@ async function statusOf(db: Db, id: string): Promise<SweepRow["status"]> {
 async function apply(
   db: Db,
   work: FollowUp,
-  deposits: readonly Pick<DepositRow, "id" | "amount">[],
+  deposits: readonly Pick<DepositRow, "id" | "amount" | "held">[],
 ): Promise<void> {
   const ids = idsOf(deposits);
   const { action, sweep_id, target_id } = work;
@@ -67,7 +67,7 @@ async function doPage(db: Db, work: FollowUp, size: number): Promise<FollowUp | 
   const rows = await db
     .selectFrom(links.as("links"))
     .innerJoin("deposits", "deposits.id", "links.deposit_id")
-    .select(["id", "amount", "sweep_id"])
+    .select(["id", "amount", "sweep_id", "held"])
     .orderBy("links.deposit_id")
     .execute();
   const page = rows.slice(0, size);

@@ -1,4 +1,4 @@
-import { PLAIN_TRANSFER_GAS } from "../../core/chain/gas.js";
+import { PLAIN_TRANSFER_GAS, type Usage } from "../../core/chain/gas.js";
 import type { Price } from "../../core/chain/prices.js";
 import { getNonce } from "../../core/chain/state.js";
 import { encodeTransfer, wouldTransfer } from "../../core/chain/tokens.js";
@@ -7,7 +7,7 @@ import { type Address, NATIVE } from "../../core/primitives.js";
 import { bid, ceilingFor, mostFeeOf, priceLimit } from "../../core/sender/pricing.js";
 import { quote } from "../../core/sender/quotes.js";
 import type { Draft } from "../../core/sender/round.js";
-import { type Signed, signDraft, unusedNonce } from "../../core/sender/round.js";
+import { hasSigned, type Signed, signDraft, unusedNonce } from "../../core/sender/round.js";
 import { type OpenTransaction, priceToBeat } from "../../core/sender/transactions.js";
 import type { Change } from "../../core/store/store.js";
 import { hasOutflow } from "../ledger/journal.js";
@@ -17,7 +17,7 @@ import { feeBudget, feeObstacle } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import { launch, type Round, wait } from "./round.js";
 
-// The only place where a deposit key signs a transaction. Each one pays `round.pool`.
+// The only place where a deposit key signs a transaction. Each one pays `round.pool`, a salvage's too.
 
 /** The address needs this much more gas before it can send. */
 interface GasNeed {
@@ -26,13 +26,26 @@ interface GasNeed {
 
 type Drafted = Signed | GasNeed | WaitingReason;
 
-function signAs(round: Round, { hd_index, address }: Job, draft: Draft): Signed {
+type Holder = Pick<Job, "hd_index" | "address">;
+
+export function isSignedByKey(
+  round: Round,
+  { hd_index, address }: Holder,
+  transaction: OpenTransaction,
+): boolean {
+  return (
+    transaction.sender === address &&
+    hasSigned(round, sendingKey(round.signer, hd_index, address), transaction)
+  );
+}
+
+function signAs(round: Round, { hd_index, address }: Holder, draft: Draft): Signed {
   return signDraft(round, sendingKey(round.signer, hd_index, address), draft);
 }
 
 async function chooseNonce(
   round: Round,
-  job: Job,
+  job: Holder,
   repricing: OpenTransaction | undefined,
 ): Promise<{ nonce: number; replaces: Price | undefined }> {
   const nonce = repricing?.nonce ?? (await unusedNonce(round, job.address));
@@ -75,8 +88,24 @@ async function draftToken(
   // Before any gas is sent for it, so that a token that refuses cannot drain the tank.
   const simulated = { from: job.address, ...transfer };
   const estimate = (await wouldTransfer(round.node, simulated)) && (await round.estimate(simulated));
-  if (!estimate) return "token_rejects";
-  const { usage, market, limits, mayUndercut, demanded, needless } = await quote(round, estimate, repricing);
+  return estimate ? draftCall(round, job, transfer, estimate, repricing) : "token_rejects";
+}
+
+/** A call to a token, paid from top-ups alone. With `fixedGas`, no refusal raises the gas limit. */
+export async function draftCall(
+  round: Round,
+  job: Holder,
+  { to, data }: Pick<Draft, "to" | "data">,
+  estimate: Usage,
+  repricing?: OpenTransaction,
+  fixedGas?: bigint,
+): Promise<Drafted> {
+  const { usage, market, limits, mayUndercut, demanded, needless } = await quote(
+    round,
+    estimate,
+    repricing,
+    fixedGas,
+  );
   if (needless) return "queued";
   const { nonce, replaces } = await chooseNonce(round, job, repricing);
   const wanted = bid(market, { ceiling: priceLimit(usage, limits), replaces }, mayUndercut);
@@ -85,7 +114,7 @@ async function draftToken(
   const price = bid(market, { ceiling: ceilingFor(gas, usage, limits), replaces }, mayUndercut);
   // Half as much again, for a rise in price before the top-up is mined. The rest serves the next sweep.
   if (!price) return { topUpWei: (mostFeeOf({ ...usage, ...wanted }) * 3n) / 2n - gas };
-  return signAs(round, job, { nonce, ...transfer, value: 0n, demanded, ...usage, ...price });
+  return signAs(round, job, { nonce, to, data, value: 0n, demanded, ...usage, ...price });
 }
 
 function draft(round: Round, job: Job, gross: bigint, repricing?: OpenTransaction): Promise<Drafted> {
@@ -94,9 +123,9 @@ function draft(round: Round, job: Job, gross: bigint, repricing?: OpenTransactio
     : draftToken(round, job, job.asset, gross, repricing);
 }
 
-async function topUp(
+export async function topUp(
   round: Round,
-  job: Job,
+  job: Holder & Pick<Job, "forced">,
   value: bigint,
 ): Promise<{ reason: WaitingReason; changes: Change[] }> {
   const { tank } = round;

@@ -1,5 +1,5 @@
 import { groupBy } from "../../core/collections.js";
-import { type Address, NATIVE } from "../../core/primitives.js";
+import { type Address, max, NATIVE } from "../../core/primitives.js";
 import { abandon } from "../../core/sender/transactions.js";
 import type { Db } from "../../core/store/schema.js";
 import { idsOf } from "../credits/lifecycle.js";
@@ -9,11 +9,12 @@ import type { Sent } from "../ledger/movements.js";
 import type { DepositRow } from "../tables.js";
 import { announceSwept, followUp } from "./follow-ups.js";
 import { readFunds } from "./funds.js";
+import { findSweepRow } from "./queries.js";
 import type { FailureReason } from "./reasons.js";
 import { detach, enqueue, waitingSweep } from "./rows.js";
 import type { SweepRow } from "./tables.js";
 
-// Every confirmed deposit has a sweep, and each address has at most one waiting sweep per asset.
+// Every confirmed deposit has a sweep unless it is held, and each address has at most one waiting sweep per asset.
 
 /** Changes a sweep. Its deposits show its status, reason and hash, so they are revised when those change. */
 export async function updateSweep(db: Db, sweep: SweepRow, changes: Partial<SweepRow>): Promise<void> {
@@ -31,9 +32,9 @@ export async function updateSweep(db: Db, sweep: SweepRow, changes: Partial<Swee
   }
 }
 
-/** Gives newly confirmed deposits a sweep, except those that one has moved already. */
+/** Gives newly confirmed deposits a sweep, except those that are held, or that one has moved already. */
 export async function enqueueConfirmed(db: Db, deposits: readonly DepositRow[]): Promise<void> {
-  const unmoved = deposits.filter((deposit) => !deposit.sweep_id);
+  const unmoved = deposits.filter((deposit) => !deposit.sweep_id && !deposit.held);
   for (const group of groupBy(unmoved, holdingKey).values()) await enqueue(db, group[0], group);
 }
 
@@ -45,6 +46,19 @@ async function endSweep(db: Db, sweep: SweepRow, reason: FailureReason): Promise
     .execute();
   // Only the address's own transaction ends with it. One from the gas tank has others waiting behind its nonce.
   if (sweep.transaction_id !== null) await abandon(db, sweep.transaction_id, sweep.address);
+}
+
+/** For a deposit that is held from now on. A waiting sweep that had no other ends. */
+export async function takeOutOfSweep(
+  db: Db,
+  deposit: Pick<DepositRow, "id" | "amount" | "sweep_id">,
+): Promise<void> {
+  const sweep = deposit.sweep_id && (await findSweepRow(db, deposit.sweep_id));
+  if (!sweep) return;
+  await detach(db, sweep, [deposit]);
+  if (sweep.status !== "WAITING") return;
+  await updateSweep(db, sweep, { amount: max(0n, BigInt(sweep.amount) - BigInt(deposit.amount)).toString() });
+  if (!(await sweepHasDeposits(db, sweep.id))) await endSweep(db, sweep, "held");
 }
 
 /** A sweep of funds that were missing and came back has no deposits. */

@@ -135,3 +135,29 @@ export function latestSignedSweeps(
     .limit(limit)
     .execute();
 }
+
+export function findSweepRow(db: Db, id: string): Promise<SweepRow | undefined> {
+  return db.selectFrom("sweeps").selectAll().where("id", "=", id).executeTakeFirst();
+}
+
+/** Of the sweeps that are not confirmed, failed ones included. */
+function selectTransactions(db: Db, address: Address) {
+  return db
+    .selectFrom("sweeps")
+    .select("transaction_id")
+    .where("address", "=", address)
+    .where("status", "in", ["PENDING", "FAILED"]);
+}
+
+export async function transactionsOfAddress(db: Db, address: Address): Promise<number[]> {
+  return (await selectTransactions(db, address).execute()).flatMap((row) => row.transaction_id ?? []);
+}
+
+/** Those that were signed to move it, and are not confirmed. */
+export async function transactionsOfDeposit(db: Db, depositId: string, address: Address): Promise<number[]> {
+  const rows = await selectTransactions(db, address)
+    .innerJoin("sweep_deposits", "sweep_deposits.sweep_id", "sweeps.id")
+    .where("deposit_id", "=", depositId)
+    .execute();
+  return rows.flatMap((row) => row.transaction_id ?? []);
+}

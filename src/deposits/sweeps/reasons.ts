@@ -30,6 +30,7 @@ export const WAITING_REASONS = {
     "The flush or the factory's deployment would revert, or does not fit in a block. Check that the chain supports forwarders.",
   node_error: "The node fails a call that the sweep needs. Check the node, or put another in RPC_URL.",
   pool_changed: "The database's pool is not this worker's POOL_ADDRESS. Restart it with the new one.",
+  address_held: "A deposit to this address is held, and a flush would take it along. Release it.",
 } as const;
 
 /** Why a signed sweep is not being mined. It has one of the reasons above where that keeps it from being repriced or sent. */
@@ -46,6 +47,7 @@ export const FAILURE_REASONS = {
   reorged: "A reorg took its deposits, or a transaction that it rested on.",
   superseded: "Another transaction took its place or its funds.",
   nothing_left: "The funds left the address by a transaction that was not a sweep.",
+  held: "Its only deposit was held before it was signed. A release makes a new sweep.",
 } as const;
 
 export type WaitingReason = keyof typeof WAITING_REASONS;

@@ -86,12 +86,14 @@ export async function waitingSweep(db: Db, holding: Holding): Promise<SweepRow> 
   );
 }
 
-/** Puts deposits into the holding's waiting sweep, and has that looked at again. The caller revises them. */
+/** Puts deposits into the holding's waiting sweep, and has that looked at again. Held ones get none. The caller revises them. */
 export async function enqueue(
   db: Db,
   holding: Holding,
-  deposits: readonly Pick<DepositRow, "id" | "amount">[],
+  all: readonly Pick<DepositRow, "id" | "amount" | "held">[],
 ): Promise<void> {
+  const [held, deposits] = [all.filter((each) => each.held), all.filter((each) => !each.held)];
+  if (held.length > 0) await setSweepOf(db, held, null);
   const sweep = await waitingSweep(db, holding);
   const amount = (BigInt(sweep.amount) + sum(deposits.map((deposit) => BigInt(deposit.amount)))).toString();
   const due_block = sweep.reason === "backing_off" ? sweep.due_block : 0;

@@ -80,8 +80,8 @@ export async function settleSweeps(
       // A key's own sweep moves what it was signed for. A flush moves all that is there.
       if (own && isKey) continue;
       const movedLater = sum(group.slice(position + 1).map(({ gross }) => gross));
-      const left = (await leftAfter(db, arrival, blockNumber, isKey ? transaction : undefined)) + movedLater;
-      await claim(db, arrival, { blockNumber, mined, own, isKey, left });
+      const { left, dust } = await leftAfter(db, arrival, blockNumber, isKey ? transaction : undefined);
+      await claim(db, arrival, { blockNumber, mined, own, isKey, left: left + movedLater, dust });
     }
   }
 
@@ -121,11 +121,11 @@ async function leftAfter(
   arrival: Arrival,
   blockNumber: number,
   byKey: Sent | undefined,
-): Promise<bigint> {
+): Promise<{ left: bigint; dust: bigint }> {
   const { amount } = (await readBalancesAt(db, [arrival.address], blockNumber))(arrival);
-  if (arrival.asset !== NATIVE || !byKey) return amount;
+  if (arrival.asset !== NATIVE || !byKey) return { left: amount, dust: 0n };
   const { reserved } = (await readBalances(db, [arrival.address]))(arrival);
   const attempt = await findAttempt(db, arrival.hash);
   const dust = attempt ? mostCostOf(attempt) - arrival.gross : byKey.feeWei * DUST_IN_FEES;
-  return amount - max(0n, reserved) - dust;
+  return { left: amount - max(0n, reserved) - dust, dust };
 }

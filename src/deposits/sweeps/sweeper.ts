@@ -2,10 +2,10 @@ import { parseUnits } from "viem";
 import type { Header } from "../../core/chain/blocks.js";
 import { groupBy } from "../../core/collections.js";
 import { readAssets } from "../../core/installation/assets.js";
-import { readInstallation } from "../../core/installation/state.js";
+import { readInstallation, readProgress } from "../../core/installation/state.js";
 import type { Keyring, Signer } from "../../core/keys/keyring.js";
 import { sendingKey } from "../../core/keys/keyring.js";
-import { type Asset, NATIVE } from "../../core/primitives.js";
+import { type Address, type Asset, NATIVE } from "../../core/primitives.js";
 import { Account } from "../../core/sender/account.js";
 import type { Repricer, SenderParts } from "../../core/sender/sender.js";
 import { Sender } from "../../core/sender/sender.js";
@@ -17,6 +17,9 @@ import { applyChanges } from "../../core/store/store.js";
 import type { Kinds } from "../addresses/kinds.js";
 import { kindNamed } from "../addresses/kinds.js";
 import { idsOf } from "../credits/lifecycle.js";
+import { decideOverdueSalvage } from "../salvages/follow.js";
+import { openSalvages } from "../salvages/rows.js";
+import { runSalvages } from "../salvages/salvager.js";
 import type { DepositSettings } from "../settings.js";
 import { endEmptySweep } from "./empty.js";
 import { readFunds } from "./funds.js";
@@ -39,9 +42,13 @@ const SWEEPS_PER_ROUND = 200;
 /** Then the worker gets back to the chain. */
 const ROUNDS_PER_RUN = 10;
 
+class HoldsChanged extends Error {}
+
 /** Works in rounds: decide while asking the node, store all decisions in one transaction, then send. */
 export class Sweeper {
   readonly #sender: Sender;
+  /** As it was when the present run began. */
+  #holdChanges: number | undefined;
 
   constructor(private readonly parts: SweeperParts) {
     this.#sender = new Sender(parts, OWNER);
@@ -50,19 +57,51 @@ export class Sweeper {
   /** `head` must be the scanned block. Returns whether new sweeps are still waiting for their first look. */
   async run(head: Header): Promise<boolean> {
     const { db, keyring, settings } = this.parts;
-    const { signer } = keyring;
-    if (!signer) return this.#waitAll(head, "watch_only");
+    this.#holdChanges = (await readProgress(db)).hold_changes;
     // The pool comes from our own settings, or whoever can write to the database could redirect every sweep.
-    if ((await readInstallation(db)).pool !== settings.pool) return this.#waitAll(head, "pool_changed");
+    const isSamePool = (await readInstallation(db)).pool === settings.pool;
+    const signer = keyring.signer ? (isSamePool ? keyring.signer : "pool_changed") : "watch_only";
+    try {
+      const more =
+        typeof signer === "string" ? await this.#waitAll(head, signer) : await this.#sweep(signer, head);
+      await this.#salvage(signer, head);
+      return more;
+    } catch (error) {
+      if (error instanceof HoldsChanged) return true;
+      throw error;
+    }
+  }
 
+  async #sweep(signer: Signer, head: Header): Promise<boolean> {
     await this.#sender.repriceOverdue(head, (overdue) => this.#repricer(signer, head, overdue));
     for (let rounds = 0; rounds < ROUNDS_PER_RUN; rounds++) {
-      const jobs = await dueJobs(db, head.number, SWEEPS_PER_ROUND);
+      const jobs = await dueJobs(this.parts.db, head.number, SWEEPS_PER_ROUND);
       const isAnswered = jobs.length === 0 || (await this.#start(signer, head, jobs));
-      if (await this.#sender.sendOpen(head)) await this.#showStalls(head);
+      await this.#send(head);
       if (!isAnswered || jobs.length < SWEEPS_PER_ROUND || jobs.at(-1)?.due_block !== 0) return false;
     }
     return true;
+  }
+
+  #salvage(signer: Signer | WaitingReason, head: Header): Promise<void> {
+    const { db, kinds, settings } = this.parts;
+    return runSalvages(this.parts, head, {
+      openRound:
+        typeof signer === "string"
+          ? signer
+          : async (addresses) => ({
+              ...(await this.#openRound(signer, head, addresses)),
+              kinds,
+              maxGas: settings.salvageMaxGas,
+            }),
+      store: (changes, round) => this.#store(changes, round),
+      send: () => this.#send(head),
+      readStalls: async () => this.#sender.stalls(await openTransactions(db, OWNER), head),
+    });
+  }
+
+  async #send(head: Header): Promise<void> {
+    if (await this.#sender.sendOpen(head)) await this.#showStalls(head);
   }
 
   /** This worker sends nothing, and each open sweep says why. */
@@ -87,8 +126,16 @@ export class Sweeper {
     await this.#store(await showStalls(this.parts, open, stallOf));
   }
 
-  async #store(changes: readonly Change[]): Promise<void> {
-    if (changes.length > 0) await this.parts.write((db) => applyChanges(db, changes));
+  /** Nothing is sent that is not stored, so decisions that a hold or a release has overtaken are simply dropped. */
+  async #store(changes: readonly Change[], round?: Round): Promise<void> {
+    if (changes.length === 0 && !round) return;
+    await this.parts.write(async (db) => {
+      if ((await readProgress(db)).hold_changes !== this.#holdChanges) throw new HoldsChanged();
+      if (round && (await readInstallation(db)).pool !== round.pool)
+        throw new Error("The pool changed while sweeps were signed.");
+      await applyChanges(db, changes);
+      if (round) await reportFunding(db, round.tank, round.log);
+    });
   }
 
   async #repricer(signer: Signer, head: Header, overdue: readonly OpenTransaction[]): Promise<Repricer> {
@@ -97,33 +144,46 @@ export class Sweeper {
       overdue.map(({ seq }) => seq),
     );
     const jobsOf = groupBy(jobs, (job) => job.transaction_id);
-    const round = await this.#openRound(signer, head, jobs);
+    const salvages = await openSalvages(this.parts.db);
+    const round = await this.#openRound(
+      signer,
+      head,
+      [...jobs, ...salvages].map(({ address }) => address),
+    );
     return {
       async decide(transaction, changes) {
-        const decision = await decideOverdue(round, transaction, jobsOf.get(transaction.seq) ?? []);
+        const salvage = salvages.find(({ transaction_id }) => transaction_id === transaction.seq);
+        const decision = salvage
+          ? await decideOverdueSalvage(round, transaction, salvage)
+          : await decideOverdue(round, transaction, jobsOf.get(transaction.seq) ?? []);
         changes.push(...decision.changes);
         return decision.reason && decision.reason !== "queued" ? stallFor(round, decision.reason) : undefined;
       },
-      store: (changes) => this.#commit(round, changes),
+      store: (changes) => this.#store(changes, round),
     };
   }
 
   /** Returns whether the node answered for every sweep. */
   async #start(signer: Signer, head: Header, jobs: readonly Job[]): Promise<boolean> {
-    const round = await this.#openRound(signer, head, jobs);
+    const round = await this.#openRound(
+      signer,
+      head,
+      jobs.map(({ address }) => address),
+    );
     const sending = new Set(round.open.map((transaction) => transaction.sender));
     // Whatever the node fails to decide stays due, but behind the others, so that it cannot hold them up.
     const changes: Change[] = [(db) => setSweeps(db, idsOf(jobs), { due_block: head.number })];
     const ready: Job[] = [];
     for (const job of jobs) {
-      const amount = round.funds(job).sweepable;
+      const { sweepable: amount, hasHold } = round.funds(job);
       const busy = job.pool ? (await unminedSweeps(round.db, job)).length > 1 : sending.has(job.address);
       const terms = {
         amount,
         minimum: round.minimums.get(job.asset),
         tankPays: job.pool !== null || job.asset !== NATIVE,
       };
-      const reason = busy ? "address_busy" : reasonToWait(job, terms, round.limits);
+      const isHeld = hasHold && job.pool !== null;
+      const reason = busy ? "address_busy" : isHeld ? "address_held" : reasonToWait(job, terms, round.limits);
       if (!busy && amount <= 0n) changes.push(await endEmptySweep(round, job));
       else if (reason) changes.push(wait(round, job, reason));
       else ready.push(job);
@@ -135,20 +195,11 @@ export class Sweeper {
       ),
     );
     const isAnswered = await runTasks(round.log, tasks, changes);
-    await this.#commit(round, changes);
+    await this.#store(changes, round);
     return isAnswered;
   }
 
-  #commit(round: Round, changes: readonly Change[]): Promise<void> {
-    return this.parts.write(async (db) => {
-      if ((await readInstallation(db)).pool !== round.pool)
-        throw new Error("The pool changed while sweeps were signed.");
-      await applyChanges(db, changes);
-      await reportFunding(db, round.tank, round.log);
-    });
-  }
-
-  async #openRound(signer: Signer, head: Header, jobs: readonly Job[]): Promise<Round> {
+  async #openRound(signer: Signer, head: Header, addresses: readonly Address[]): Promise<Round> {
     const { db, keyring, settings } = this.parts;
     const minimums = new Map<Asset, bigint>([[NATIVE, 0n]]);
     for (const { asset, decimals } of await readAssets(db)) {
@@ -166,10 +217,7 @@ export class Sweeper {
       limits: { ...sending.limits, autoSweep, maxFeePercent },
       tankStall: tankStall && behindTank(tankStall),
       decided: new Set(),
-      funds: await readFunds(
-        db,
-        jobs.map((job) => job.address),
-      ),
+      funds: await readFunds(db, addresses),
     };
   }
 }

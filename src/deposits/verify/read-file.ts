@@ -1,6 +1,6 @@
 import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
-import { encodingOf } from "../../core/config/encoding.js";
+import { encodingOf, isWorkbook } from "../../core/config/encoding.js";
 import { SettingsError } from "../../core/errors.js";
 import { readCsv } from "./read-csv.js";
 import { readJsonLines } from "./read-json-lines.js";
@@ -10,7 +10,6 @@ import { type Batches, type FileRow, notATable, type OnRows } from "./rows.js";
 const HEAD_BYTES = 256 * 1024;
 
 const SQLITE_MAGIC = "SQLite format 3\0";
-const WORKBOOK_MAGICS = ["PK\x03\x04", "\xd0\xcf\x11\xe0"];
 const UTF8_BOM = "\xef\xbb\xbf";
 
 async function* bytesOf(path: string, onProgress: OnRows): AsyncGenerator<Buffer> {
@@ -75,7 +74,7 @@ export async function* readRows(path: string, onProgress: OnRows): AsyncGenerato
   try {
     const head = await takeHead(chunks);
     const magic = head.toString("latin1", 0, SQLITE_MAGIC.length);
-    if (WORKBOOK_MAGICS.some((each) => magic.startsWith(each))) {
+    if (isWorkbook(head)) {
       throw notATable("it is a workbook or an archive. Save the sheet as CSV.");
     }
     if (magic === SQLITE_MAGIC) {

@@ -7,11 +7,13 @@ const read = (path: string) => readFileSync(new URL(`../../../${path}`, import.m
 const example = read(".env.example");
 const page = read("docs/configuration.md");
 
+const isFileForm = (name: string) => name.endsWith("_FILE") && variablesRead().includes(name.slice(0, -5));
+
 const inExample = [...example.matchAll(/^(?:# )?([A-Z_]+)=(.*)$/gm)].map(([, name, value]) => [name, value]);
 const tableRows = [...page.matchAll(/^\| `([A-Z_]+)`( \(secret\))? +\| (?:`([^`]+)` +\|)?/gm)];
 
 it("lists in .env.example every variable that the code reads, and no other", () => {
-  const names = variablesRead().filter((name) => !name.endsWith("_FILE"));
+  const names = variablesRead().filter((name) => !isFileForm(name));
   expect(inExample.map(([name]) => name).sort()).toEqual(names);
 });
 
@@ -21,7 +23,7 @@ it("lists the same variables, with the same defaults, on the configuration page"
 
 it("marks as secret exactly the variables that have a _FILE form", () => {
   const marked = tableRows.filter(([, , secret]) => secret).map(([, name]) => `${name}_FILE`);
-  expect(marked.sort()).toEqual(variablesRead().filter((name) => name.endsWith("_FILE")));
+  expect(marked.sort()).toEqual(variablesRead().filter(isFileForm));
 });
 
 it("shows the defaults that the code has", () => {

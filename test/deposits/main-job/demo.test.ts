@@ -6,7 +6,7 @@ import { commandPath } from "../../support/command.js";
 import { temporaryFolder } from "../../support/database.js";
 import { waitFor } from "../../support/wait.js";
 
-test("the demo sweeps a coin and a token, stays up, and leaves nothing behind when stopped", async () => {
+test("the demo sweeps a coin, a token and a payment on the wrong chain, stays up, and leaves nothing behind when stopped", async () => {
   const scratch = temporaryFolder();
   // The user's own settings must not leak into it.
   const env = { PATH: process.env.PATH, TMPDIR: scratch, POOL_ADDRESS: "not an address" };
@@ -19,6 +19,7 @@ test("the demo sweeps a coin and a token, stays up, and leaves nothing behind wh
   await waitFor(() => output.includes("one more ETH"), 100_000);
   expect(output).toMatch(/swept: .* 1\.49\d+ ETH/);
   expect(output).toMatch(/swept: .* 250 /);
+  expect(output).toMatch(/credited: 0\.7 ETH in the wallet "other"\n.*own pool has 0\.69\d+ ETH/);
 
   const printed = (pattern: RegExp) => pattern.exec(output)?.[1] ?? "";
   const status = printed(/curl (\S+\/status\/\S+)/);

@@ -6,6 +6,7 @@ import { sending } from "./005-sending.js";
 import { deliveries } from "./006-deliveries.js";
 import { modules } from "./007-modules.js";
 import { wallets } from "./008-wallets.js";
+import { support } from "./009-support.js";
 
 export type Migrations = readonly (readonly string[])[];
 
@@ -23,4 +24,5 @@ export const MIGRATIONS: Migrations = [
   deliveries,
   modules,
   wallets,
+  support,
 ];

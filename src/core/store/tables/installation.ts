@@ -54,6 +54,10 @@ export interface ProgressRow {
   checked_seq: number;
   tank_balance: AmountText | null;
   tank_low: Flag;
+  /** Rises with each hold and release on request. Decisions about sweeps that began before one are dropped. */
+  hold_changes?: number;
+  /** Why the worker could not read all of `BLOCKED_SENDERS_FILE` at its last try. */
+  sender_list_problem?: string | null;
 }
 
 /** One row: which worker leads. */

@@ -1,0 +1,32 @@
+export const support: readonly string[] = [
+  "alter table deposits add column held integer not null default 0",
+  "alter table deposits add column hold_reason text",
+  "create index held_deposits on deposits (address, seq) where held = 1",
+  "alter table progress add column hold_changes bigint not null default 0",
+  "alter table progress add column sender_list_problem text",
+
+  `create table salvages (
+    seq bigint primary key,
+    id text not null unique,
+    address text not null,
+    token text not null,
+    token_id text,
+    standard text,
+    amount text,
+    pool text,
+    status text not null,
+    reason text,
+    detail text,
+    revision bigint not null,
+    faults integer not null,
+    due_block bigint not null,
+    transaction_id bigint,
+    hash text,
+    block_number bigint,
+    outcome text,
+    fee text,
+    created_at bigint not null
+  )`,
+  "create index salvages_by_status on salvages (status, seq)",
+  "create index salvages_by_address on salvages (address, seq)",
+];
