@@ -151,9 +151,9 @@ export function loadKeyring(env: Variables = process.env, folder: string = proce
 
 /** For one wallet, or else for `main` and those of `CHAINS`. */
 export function loadAuditEnvironment(
-  walletId?: string,
   env: Variables = process.env,
   folder: string = process.cwd(),
+  walletId?: string,
 ): AuditEnvironment {
   const reader = new SettingsReader(env, folder);
   const ids = walletId === undefined ? readWalletIds(reader, []) : [walletId];

@@ -1,4 +1,3 @@
-import { resolve } from "node:path";
 import type { SettingsReader } from "../core/config/reader.js";
 import type { Settings } from "../core/config/settings.js";
 import * as value from "../core/config/values.js";
@@ -43,7 +42,7 @@ export function readOwnSettings(reader: SettingsReader): OwnSettings {
     minDeposits: readMinDeposits(reader),
     addressKind: reader.optional("ADDRESS_KIND", value.oneOf(...KIND_NAMES)) ?? "key",
     walletApi: reader.optional("WALLET_API", value.oneOf("public", "key")) ?? "public",
-    blockedSendersFile: reader.optional("BLOCKED_SENDERS_FILE", (path) => resolve(reader.folder, path)),
+    blockedSendersFile: reader.optional("BLOCKED_SENDERS_FILE", value.filePath(reader.folder)),
     salvageMaxGas: BigInt(
       reader.optional("SALVAGE_MAX_GAS", value.wholeNumber(50_000, 10_000_000)) ?? 500_000,
     ),

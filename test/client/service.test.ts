@@ -93,6 +93,14 @@ test("the client, signing with an HMAC, drives every route of both APIs", async 
   await api.deleteWebhook(webhook.id);
   expect(await api.webhooks().page()).toEqual({ items: [], nextCursor: null });
 
+  // Holds and salvages.
+  await expect(api.holdDeposit(id)).rejects.toMatchObject({ code: "sweep_signed" });
+  expect(await api.releaseDeposit(id)).toMatchObject({ held: false });
+  const salvage = await api.requestSalvage({ address, token: contract });
+  expect(await api.salvage(salvage.id)).toMatchObject({ address });
+  expect(await all(api.salvages({ address }))).toMatchObject([{ id: salvage.id }]);
+  expect(await api.wallets()).toMatchObject([{ id: "main" }]);
+
   // Signatures.
   const { signer, chainId } = await api.wallet();
   const domain = { chainId, verifyingContract: contract };
@@ -125,7 +133,7 @@ test("the client, signing with an HMAC, drives every route of both APIs", async 
     );
   expect(
     uncalled.filter((route) => !/^GET \/(docs|openapi|healthz|readyz|metrics|console)/.test(route)),
-  ).toEqual(["GET /v1/wallets"]);
+  ).toEqual([]);
 });
 
 test("a proof for a forwarder verifies with the pool", async () => {

@@ -5,7 +5,7 @@ import { factoryAddress, forwarderAddress } from "../../src/experimental/forward
 
 test("the shipped bytecode is what the Solidity source compiles to", () => {
   const artifacts = buildArtifacts();
-  expect(artifacts).toHaveLength(4);
+  expect(artifacts).toHaveLength(5);
   for (const { file, text } of artifacts) expect(readFileSync(file, "utf8")).toBe(text);
 });
 

@@ -13,7 +13,9 @@ const OPEN =
 function scopeOf(method: string, url: string) {
   if (url === "/v1/tokens") return "any";
   if (/^\/sign\/|\/signing\//.test(url)) return "sign";
-  if (/^\/(update|v1\/webhooks|v1\/api-keys)|\/(rescan|resend|credit|dismiss)$/.test(url)) return "admin";
+  if (/^\/(update|v1\/webhooks|v1\/api-keys)|\/(rescan|resend|credit|dismiss|hold)$/.test(url))
+    return "admin";
+  if (method === "POST" && url.endsWith("/salvages")) return "admin";
   if (method === "DELETE") return "admin";
   return method === "GET" || method === "HEAD" ? "read" : "write";
 }

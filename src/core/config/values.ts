@@ -172,6 +172,15 @@ export function databaseUrl(folder: string): Parser<Secret> {
   };
 }
 
+/** It comes back absolute. */
+export function filePath(folder: string): Parser<string> {
+  return (text) => {
+    if (looksLikePrivateKey(text) || text.includes("\n"))
+      throw new InvalidValue("must be the path of a file.");
+    return resolve(folder, text);
+  };
+}
+
 export function randomSecret(leastLength: number): Parser<Secret> {
   return (text) => {
     if (text.length >= leastLength && /^[\x20-\x7e]+$/.test(text)) return new Secret(text);

@@ -50,19 +50,18 @@ export class Inquiries {
   }
 }
 
+/** Through any wallet, since a customer who asks may have paid on the wrong chain. */
 export async function recentlyAskedAbout(db: Db, limit: number): Promise<Address[]> {
   const rows = await db
     .selectFrom("inquiries")
     .select("address")
-    .where((eb) =>
-      eb.exists(
-        eb
-          .selectFrom("addresses")
-          .select("seq")
-          .whereRef("addresses.address", "=", "inquiries.address")
-          .where(isWatched()),
-      ),
-    )
+    .where((eb) => {
+      const row = eb
+        .selectFrom("addresses")
+        .select("seq")
+        .whereRef("addresses.address", "=", "inquiries.address");
+      return eb.not(eb.exists(row.where(eb.not(isWatched()))));
+    })
     .where("asked_at", ">=", Date.now() - REMEMBERED_MS)
     .orderBy("asked_at", "desc")
     .limit(limit)

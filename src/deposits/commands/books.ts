@@ -38,7 +38,7 @@ async function runAudit(
   },
 ): Promise<void> {
   const { loadAuditEnvironment } = await import("../../core/environment.js");
-  const environment = loadAuditEnvironment(options.wallet);
+  const environment = loadAuditEnvironment(process.env, process.cwd(), options.wallet);
   const keyring = options.xpub === undefined ? environment.keyring : await openXpub(options.xpub);
   if (!keyring) throw new SettingsError(["Give the account xpub with --xpub, or set MASTER_KEY."]);
   const { auditWallets } = await import("../audit/wallets.js");

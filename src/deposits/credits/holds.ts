@@ -61,7 +61,8 @@ export function sumHeld(db: Db): Promise<Map<Asset, bigint>> {
   const confirmed = selectKept(db)
     .select(["asset", "amount"])
     .where((eb) => unindexed(eb("status", "=", "SUCCESS")));
-  return sumByAsset(db, sql`select asset, amount from ${confirmed} as held`);
+  // Adding "" keeps the planner from reading every deposit in the order of assets.
+  return sumByAsset(db, sql`select asset || '' as asset, amount from ${confirmed} as held`);
 }
 
 /** Those that are not held, and that no signed sweep has: they go to the pool once a worker runs. */

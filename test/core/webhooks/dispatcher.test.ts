@@ -35,7 +35,7 @@ test("each endpoint gets the event with both signatures, under its own secret", 
       id: headers["webhook-id"],
       event: "deposit.pending",
       createdAt: expect.stringMatching(/^\d{4}-.*Z$/),
-      data: { name: "a: zwölf €, 十二" },
+      data: { name: "a: zwölf €, 十二", chainId: 1, walletId: "main" },
     });
     expect(headers["x-blockradar-signature"]).toBe(createHmac("sha512", key).update(body).digest("hex"));
     expect(headers["content-type"]).toBe("application/json");

@@ -20,7 +20,14 @@ import { startReceiver } from "../../support/receiver.js";
 import { waitFor } from "../../support/wait.js";
 import { insertSeries } from "../store/history.js";
 import { canCountSqlitePages, costsOf, recordQueries } from "../store/query-cost.js";
-import { baseSettings, installedStore, namesOf, operatorAt, startDispatcher } from "./harness.js";
+import {
+  baseSettings,
+  installedStore,
+  namesOf,
+  OPERATOR_SETTINGS,
+  operatorAt,
+  startDispatcher,
+} from "./harness.js";
 
 function deposit(subject: string, recipientAddress: string, event: EventName = "deposit.pending") {
   return { event, subject, lane: recipientAddress, data: { name: `${subject} ${event}`, recipientAddress } };
@@ -87,7 +94,7 @@ describe.for(["sqlite", "postgres"])("on %s", (engine) => {
     const store = await installedStore(engine);
     const n = sql`n`;
     await store.write(async (db) => {
-      await setOperatorEndpoint(db, true);
+      await setOperatorEndpoint(db, OPERATOR_SETTINGS);
       const data = sql`'{"name": "old ' || n || '"}'`;
       const subject = sql`case when n in (1, 600) then 'honest' else 'other' end`;
       const old = { position: n, id: sql`'e' || n`, event: "deposit.pending", subject, data, created_at: 0 };
@@ -107,7 +114,7 @@ describe.for(["sqlite", "postgres"])("on %s", (engine) => {
     "no query of a delivery reads more behind a long queue, resting retries and a long log",
     async () => {
       const store = await installedStore(engine);
-      await store.write((db) => setOperatorEndpoint(db, true));
+      await store.write((db) => setOperatorEndpoint(db, OPERATOR_SETTINGS));
       await append(store, [...dust(1_500, 3), ...HONEST]);
       const queries = await recordQueries(() =>
         store.write(async (db) => {

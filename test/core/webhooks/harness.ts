@@ -101,3 +101,9 @@ export function depositRow(seq: number, changes: Partial<DepositRow>): DepositRo
     ...changes,
   };
 }
+
+/** For tests that register `WEBHOOK_URL`, and send nothing to it by these. */
+export const OPERATOR_SETTINGS = {
+  webhook: { url: new Secret(""), secret: new Secret("") },
+  webhookWallets: ["main"],
+};

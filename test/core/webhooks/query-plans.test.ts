@@ -12,16 +12,17 @@ import { listDeliveries, listEndpoints, readTimeline } from "../../../src/core/w
 import { countDepositsByStatus } from "../../../src/deposits/credits/queries.js";
 import { countSweepsByStatus, oldestSweep } from "../../../src/deposits/sweeps/queries.js";
 import { postgresUrl } from "../../support/database.js";
-import { emit, installedStore } from "./harness.js";
+import { emit, installedStore, OPERATOR_SETTINGS } from "./harness.js";
 
 const HISTORY = 20_000;
 
 /** Settled rows in every table that grows for good. */
 async function addHistory(db: Db) {
   const rowsOf = {
-    events: "n, 'e' || n, 'deposit.success', 's' || n, '{}', 0, null",
+    events: "n, 'e' || n, 'deposit.success', 's' || n, '{}', 0, null, 'main'",
     deliveries: "n, 'd' || n, 'operator', 'e' || n, 1, 'SUCCESS', 200, null, 1, null, 0",
-    deposits: "n, 's' || n, 'a', 'native', '1', 'SUCCESS', 'token', null, null, n, 'h', 1, 1, 0, null, 0, 0",
+    deposits:
+      "n, 's' || n, 'a', 'native', '1', 'SUCCESS', 'token', null, null, n, 'h', 1, 1, 0, null, 0, 0, 0, null",
     sweeps:
       "n, 'w' || n, 'a', 'native', 'SUCCESS', null, n, null, 0, '1', '1', '1', n, 0, 0, '0', 0, 0, null",
   };
@@ -29,7 +30,7 @@ async function addHistory(db: Db) {
   for (const [table, row] of Object.entries(rowsOf)) {
     await sql.raw(`${numbers} insert into ${table} select ${row} from numbers`).execute(db);
   }
-  await setOperatorEndpoint(db, true);
+  await setOperatorEndpoint(db, OPERATOR_SETTINGS);
   await db.updateTable("webhooks").set({ queued_position: HISTORY }).execute();
 }
 

@@ -70,6 +70,7 @@ test("an endpoint is added, delivered to, listed without its secret, and deleted
     {
       id,
       url: receiver.url,
+      wallets: ["main"],
       createdAt: added.data.createdAt,
       backlog: 0,
       givenUp: 0,

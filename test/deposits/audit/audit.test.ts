@@ -51,7 +51,7 @@ test("after mixed traffic the audit passes, and it names the row for each way to
   const stranger = randomAddress();
   const invent = (status: string, block: string) =>
     `insert into deposits select 99, 'invented', address, asset, '5', '${status}', source, hash, sender, ${block},
-      block_hash, 1, 1, 0, null, 0, 0 from deposits where id = '${id}';`;
+      block_hash, 1, 1, 0, null, 0, 0, 0, null from deposits where id = '${id}';`;
   const erase = (address: string, ...tables: string[]) =>
     tables.map((table) => `delete from ${table} where address = '${lower(address)}';`).join("");
   const books = ["deposits", "sweeps", "entries", "balances"];
