@@ -2,6 +2,7 @@ import { createHash, randomUUID } from "node:crypto";
 import { readInstallation } from "../installation/state.js";
 import { insertRows } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
+import { inWallet } from "../store/wallet-tables.js";
 import { MAIN } from "../wallets.js";
 import { recordLanes } from "./lanes.js";
 
@@ -62,7 +63,9 @@ async function storeMetadata(db: Db, events: readonly NewEvent[]): Promise<Map<s
 export async function appendEvents(db: Db, events: readonly NewEvent[]): Promise<void> {
   if (events.length === 0) return;
   const { counter_floor, wallet_id, chain_id } = await readInstallation(db);
-  const first = Math.max(await lastPosition(db), counter_floor) + 1;
+  // The log is shared, so what a recovery of `main` says of lost positions holds for every wallet.
+  const floorOfMain = wallet_id === MAIN ? 0 : (await readInstallation(inWallet(db, MAIN))).counter_floor;
+  const first = Math.max(await lastPosition(db), counter_floor, floorOfMain) + 1;
   const now = Date.now();
   const metadataIds = await storeMetadata(db, events);
   await insertRows(
