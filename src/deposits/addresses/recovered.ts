@@ -5,8 +5,8 @@ import type { AddressRow } from "../tables.js";
 import type { Derived } from "./kinds.js";
 import { knownAmong } from "./lookup.js";
 
-/** Adds those that have no row yet, and returns how many that was. Call in a write transaction. */
-export async function addRecoveredAddresses(db: Db, derived: readonly Derived[]): Promise<number> {
+/** Adds those that have no row yet, and returns them. Call in a write transaction. */
+export async function addRecoveredAddresses(db: Db, derived: readonly Derived[]): Promise<Derived[]> {
   const known = await knownAmong(
     db,
     derived.map(({ address }) => address),
@@ -27,5 +27,5 @@ export async function addRecoveredAddresses(db: Db, derived: readonly Derived[])
       }),
     );
   await insertRows(db, "addresses", rows);
-  return rows.length;
+  return rows;
 }

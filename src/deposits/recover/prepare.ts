@@ -13,11 +13,12 @@ import {
   readPools,
   updateInstallation,
 } from "../../core/installation/state.js";
-import { otherWallets, raiseNextIndex, setHold } from "../../core/installation/wallets.js";
+import { otherWallets, raiseNextIndex, readInstallations, setHold } from "../../core/installation/wallets.js";
 import type { Db } from "../../core/store/schema.js";
 import type { InstallationRow } from "../../core/store/tables/installation.js";
 import { inWallet } from "../../core/store/wallet-tables.js";
 import { MAIN } from "../../core/wallets.js";
+import type { Derived } from "../addresses/kinds.js";
 import { reservedAddresses } from "../addresses/other-wallets.js";
 import { addRecoveredAddresses } from "../addresses/recovered.js";
 import { hasOnlySilentBalanceDeposits, hasTraceDependentDeposits } from "../credits/queries.js";
@@ -147,6 +148,22 @@ export async function beginRecovery(parts: RecoveryParts, options: RecoveryOptio
   });
 }
 
+/**
+ * Whichever wallet watches a new row has read its blocks without it. If such a wallet served, it would miss what
+ * was swept from there, and credit the rest again under new ids.
+ */
+async function haveBlocksReadAgain(db: Db, added: readonly Derived[]): Promise<void> {
+  for (const { wallet_id, hold, recover_from_block } of await readInstallations(db)) {
+    const books = inWallet(db, wallet_id);
+    const pools = await readPools(books);
+    if (!added.some(({ pool }) => pool === null || pools.includes(pool))) continue;
+    await updateInstallation(
+      books,
+      hold === "recovering" ? { recover_next_block: recover_from_block } : { hold: "backup" },
+    );
+  }
+}
+
 /** Adds every address that could have been handed out. Indexes below `START_INDEX` may be another wallet's. */
 export async function rebuildAddresses(parts: RecoveryParts, count: number): Promise<void> {
   const { keyring, kinds, settings, onProgress } = parts;
@@ -158,9 +175,8 @@ export async function rebuildAddresses(parts: RecoveryParts, count: number): Pro
       addressesAt(wallet, reserved, first + offset),
     ).flat();
     await parts.write(async (db) => {
-      if ((await addRecoveredAddresses(db, derived)) === 0) return;
-      // The blocks that have been read so far were read without these.
-      await updateInstallation(db, { recover_next_block: (await readInstallation(db)).recover_from_block });
+      const added = await addRecoveredAddresses(db, derived);
+      if (added.length > 0) await haveBlocksReadAgain(db, added);
     });
     onProgress("Addresses", first + length, count);
   }
