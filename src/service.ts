@@ -104,9 +104,13 @@ async function serveFrom(store: Store, options: ServiceOptions, stop: AbortSigna
     }
     // Before the wait, so that a chain that hangs delays no deposit on another.
     if (role !== "api" && further.length > 0) working = runWorker(parts, ending.signal);
-    const waits = further.map((wallet) => beginChecks(wallet, FURTHER_CHECK_MS));
-    if (!isFirstStart) waits.push(beginChecks(main, FIRST_CHECK_MS));
-    await unlessStopped(Promise.all(waits));
+    const ofMain = isFirstStart ? undefined : beginChecks(main, FIRST_CHECK_MS);
+    const waits = further.map(async (wallet) => {
+      // `main` may be about to find that this is an older copy, which has only forgotten the wallet.
+      if (!(await hasInstallation(wallet.store.db))) await ofMain;
+      await beginChecks(wallet, FURTHER_CHECK_MS);
+    });
+    await unlessStopped(Promise.all([ofMain, ...waits]));
     if (stop.aborted) return;
     const url = await app.listen({ host: settings.host, port: settings.port });
     log.info({ url }, "listening");

@@ -1,6 +1,7 @@
 import { ChangeWatch } from "../core/change-watch.js";
 import type { Settings } from "../core/config/settings.js";
 import { findInstallation, readProgress } from "../core/installation/state.js";
+import { holdOn } from "../core/installation/wallets.js";
 import { readLease } from "../core/store/lease.js";
 import type { Db } from "../core/store/schema.js";
 import type { Store } from "../core/store/store.js";
@@ -27,7 +28,12 @@ export interface ReadinessParts {
 /** Null before the wallet's first start. */
 async function readState(db: Db): Promise<[InstallationRow, ProgressRow, LeaseRow] | null> {
   const installation = await findInstallation(db);
-  return installation ? [installation, await readProgress(db), await readLease(db)] : null;
+  if (!installation) return null;
+  return [
+    { ...installation, hold: await holdOn(db, installation) },
+    await readProgress(db),
+    await readLease(db),
+  ];
 }
 
 /** Says why a wallet is not ready. One for each wallet and process, since it remembers what it saw. */

@@ -6,6 +6,7 @@ import type { Work } from "../core/feature.js";
 import type { FollowerParts } from "../core/follower/follower.js";
 import { Follower } from "../core/follower/follower.js";
 import { readInstallation, readProgress, updateProgress } from "../core/installation/state.js";
+import { holdOn } from "../core/installation/wallets.js";
 import type { ProgressRow } from "../core/store/tables/installation.js";
 
 /** Then the head is asked for again. */
@@ -41,7 +42,7 @@ export class Worker {
   async step(): Promise<boolean> {
     const { db } = this.parts;
     // The database may lack addresses, and a cursor moved past their deposits would hide those from `recover`.
-    if ((await readInstallation(db)).hold) return false;
+    if (await holdOn(db, await readInstallation(db))) return false;
     for (const work of this.works) await work.beforeScan?.();
     const before = await readProgress(db);
     const head = await this.#follow(before);

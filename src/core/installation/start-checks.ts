@@ -53,8 +53,8 @@ export class RecoveryNeeded extends Error {
 
 /** A database that has forgotten things may have forgotten this wallet, and would credit its deposits again under new ids. */
 async function checkMayBegin(db: Db, walletId: string): Promise<void> {
-  const holds = [await readHold(db, MAIN), await readHold(db, walletId)];
-  if (holds.some((hold) => hold === "backup" || hold === "recovering"))
+  // Its own hold for a used address is lifted by the checks that have just passed.
+  if ((await readHold(db, MAIN)) || (await readHold(db, walletId)) === "backup")
     throw new RecoveryNeeded("the database may have forgotten this wallet. Run `deposit-proxy recover`.");
 }
 

@@ -50,6 +50,12 @@ export async function readHold(db: Db, id: string): Promise<InstallationRow["hol
   return recorded ? recorded.hold : readEarlyHold(db, id);
 }
 
+/** What keeps a wallet from booking. A used address that `main` has found is missing from every wallet's view. */
+export async function holdOn(db: Db, { wallet_id, hold }: InstallationRow): Promise<InstallationRow["hold"]> {
+  if (hold || wallet_id === MAIN) return hold;
+  return (await readHold(db, MAIN)) === "used" ? "used" : null;
+}
+
 /** Also before the wallet's first start. Call in a write transaction. */
 export async function setHold(db: Db, id: string, hold: InstallationRow["hold"]): Promise<void> {
   const books = inWallet(db, id);
