@@ -1,11 +1,11 @@
 import type { Settings } from "../../core/config/settings.js";
 import { Refusal } from "../../core/errors.js";
-import { hasInstallation } from "../../core/installation/state.js";
+import { findInstallation, hasInstallation } from "../../core/installation/state.js";
 import { otherWallets, readAllPools, readHold } from "../../core/installation/wallets.js";
 import type { Address } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
 import { inWallet } from "../../core/store/wallet-tables.js";
-import { inTermsOf } from "../../core/wallets.js";
+import { inTermsOf, MAIN } from "../../core/wallets.js";
 import { countAddresses } from "./queries.js";
 
 // An address is a customer's on every chain, so every wallet has a say in which may be handed out.
@@ -36,9 +36,11 @@ export async function reservedAddresses(
   { wallets }: Pick<Settings, "wallets">,
   signer: Address | null,
 ): Promise<Set<Address>> {
+  // A wallet that a watch-only process began has recorded no signer.
+  const signers = [signer, (await findInstallation(inWallet(db, MAIN)))?.signer];
   return new Set([
     ...(await readAllPools(db)),
     ...wallets.map(({ pool }) => pool),
-    ...(signer ? [signer] : []),
+    ...signers.flatMap((address) => address ?? []),
   ]);
 }
