@@ -137,7 +137,7 @@ export class Issuer {
       const key = repeatKey(order.lookupHash, order.reference);
       const earlier = key === undefined ? undefined : known.get(key);
       try {
-        if (earlier?.pool && !pools.includes(earlier.pool)) throw notWatched(earlier);
+        if (earlier?.pool) this.#refuseIfForeign(earlier, pools.includes(earlier.pool));
         if (earlier) return () => resolve({ row: earlier, created: false });
         const row = create(order);
         rows.push(row);
@@ -150,6 +150,12 @@ export class Issuer {
     await insertRows(db, "addresses", rows);
     if (rows.length > 0) await raiseNextIndex(db, index);
     return answers;
+  }
+
+  /** Another wallet may have made it. Even with the same pool, this chain may be unable to flush it. */
+  #refuseIfForeign(row: AddressRow, isWatched: boolean): void {
+    const refusal = isWatched ? this.#clearance?.refusals.get(row.kind) : notWatched(row);
+    if (refusal) throw refusal;
   }
 
   #refuseIfUnsafe(kind: AddressKind, { hold, pool }: InstallationRow): void {
