@@ -5,12 +5,19 @@ import { parsePaging, parseWallets } from "../../core/api/inputs.js";
 import type { SharedRoutes } from "../../core/api/routes.js";
 import { Event, EventName, Id, Resent } from "../../core/api/webhook-schemas.js";
 import { findEvent, followEvents } from "../../core/events/event-log.js";
+import { readInstallations } from "../../core/installation/wallets.js";
 import { resendEvent } from "../../core/webhooks/resend.js";
 import type { AppParts } from "../parts.js";
 
 const tags = ["Events"];
 
 export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings }) => {
+  /** The log keeps the events of a wallet that has left `CHAINS`, and a consumer that names it must not lose the others'. */
+  async function withRetired(): Promise<AppParts["settings"]["wallets"]> {
+    const stored = (await readInstallations(store.db)).map(({ wallet_id: id, pool }) => ({ id, pool }));
+    return [...settings.wallets, ...stored.filter(({ id }) => !settings.wallets.some((on) => on.id === id))];
+  }
+
   app.get(
     "/v1/events",
     {
@@ -35,7 +42,8 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
       },
     },
     async ({ query }) => {
-      const filter = { ...query, wallets: parseWallets(query.wallets, settings) };
+      const known = query.wallets === undefined ? settings : { wallets: await withRetired() };
+      const filter = { ...query, wallets: parseWallets(query.wallets, known) };
       return page("Events", await followEvents(store.db, filter, parsePaging(query)));
     },
   );
