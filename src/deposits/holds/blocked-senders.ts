@@ -2,7 +2,7 @@ import { readFile, stat } from "node:fs/promises";
 import type { Logger } from "pino";
 import { SettingsError } from "../../core/errors.js";
 import type { Address } from "../../core/primitives.js";
-import { parseSenderList, type SenderList } from "./sender-list.js";
+import { hasComment, parseSenderList, type SenderList } from "./sender-list.js";
 
 const MAX_FILE_BYTES = 32 * 2 ** 20;
 
@@ -15,7 +15,6 @@ export class BlockedSenders {
   addresses: ReadonlySet<Address> = new Set();
   /** Why the file as it is now cannot be trusted. The addresses of the last good one then stay in force. */
   problem: string | undefined;
-  #lastGood: ReadonlySet<Address> = new Set();
   #version: string | undefined;
 
   private constructor(
@@ -43,7 +42,6 @@ export class BlockedSenders {
     if (!read) return;
     const problem = read.problem && `BLOCKED_SENDERS_FILE ${read.problem}`;
     if (!problem) {
-      this.#lastGood = read.addresses;
       this.log?.info({ addresses: read.addresses.size }, "the list of blocked senders is read");
     } else if (problem !== this.problem) {
       this.log?.error(
@@ -52,7 +50,7 @@ export class BlockedSenders {
       );
     }
     // What can be read of a damaged file is added, since it may be the very address that was meant.
-    this.addresses = problem ? new Set([...this.#lastGood, ...read.addresses]) : read.addresses;
+    this.addresses = problem ? new Set([...this.addresses, ...read.addresses]) : read.addresses;
     this.problem = problem;
   }
 
@@ -67,9 +65,12 @@ export class BlockedSenders {
 
   async #read(): Promise<SenderList> {
     const bytes = await readFile(this.path);
-    // A failed download leaves one, and so does an editor for a moment.
-    if (this.#lastGood.size > 0 && /^[\s\0\uFFFD]*$/.test(bytes.toString()))
-      return unreadable("is empty. To block nobody, leave a comment in it, such as # none.");
-    return parseSenderList(bytes);
+    const list = parseSenderList(bytes);
+    // A failed download or export leaves such a file, and so does an editor for a moment.
+    if (this.addresses.size > 0 && list.addresses.size === 0 && !list.problem && !hasComment(bytes))
+      return unreadable(
+        "is empty, or only a header. To block nobody, leave a comment in it, such as # none.",
+      );
+    return list;
   }
 }

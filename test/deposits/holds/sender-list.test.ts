@@ -24,6 +24,10 @@ test.each([
     "hashes and other chains' addresses",
     `${A},0x${"7".repeat(64)}\nTR7NHqjeKQxGTCi8q8ZY4pL8otSzgjLj6t\n${B}`,
   ],
+  ["two files joined without a line end", `${A}${B}`],
+  ["letters before an address", `{"list": "${A}\\n${B}"}`],
+  ["a letter O for the zero", `${A}\nO${B.slice(1)}`],
+  ["a spreadsheet's errors in the first column", `#N/A,${A}\n########;${B}`],
   ["UTF-16", Buffer.from(`\uFEFFaddress\r\n${A}\r\n${B}`, "utf16le")],
   ["Windows-1252", Buffer.from(`M\xfcller\t${A}\nJos\xe9\t${B}`, "latin1")],
 ])("a list is read with %s", (_name, content) => {
@@ -36,11 +40,25 @@ test.each([
   [`address\n9,22E+47`, "damaged address in line 2"],
   [`${A}\n0xb2b2…b2b2`, "damaged address in line 2"],
   ["<html>No such address</html>", "holds no address"],
+  ["Your IP address is not allowed.", "holds no address"],
+  [`${A}\n${B.slice(0, 16)} ${B.slice(16)}`, "damaged address in line 2"],
   ["PK\x03\x04", "workbook"],
   ["abc\0\0def", "not text"],
 ])("%j is not trusted", (content, problem) => {
   expect(parseSenderList(Buffer.from(content)).problem).toContain(problem);
 });
+
+test("lines that were added to a UTF-16 file in another encoding are not passed over", () => {
+  const bytes = Buffer.concat([Buffer.from(`\uFEFF${A}\r\n`, "utf16le"), Buffer.from(`${B}\r\n`)]);
+  expect(parseSenderList(bytes).problem).toContain("mixes encodings");
+});
+
+test.each(["Address", "Blocked senders\nName;Wallet address;Added", '"id","eth_address"'])(
+  "the header %j alone blocks nobody",
+  (content) => {
+    expect(parseSenderList(Buffer.from(content))).toEqual({ addresses: new Set(), problem: undefined });
+  },
+);
 
 test("the last good list stays in force while the file is missing, empty or damaged", async () => {
   const path = join(temporaryFolder(), "blocked.txt");
@@ -55,7 +73,9 @@ test("the last good list stays in force while the file is missing, empty or dama
   }
   expect(await after(undefined)).toEqual([[A], true]);
   expect(await after("")).toEqual([[A], true]);
+  expect(await after("Name,Address\n")).toEqual([[A], true]);
   expect(await after(`${B}\n${C.slice(0, 30)}`)).toEqual([[A, B], true]);
+  expect(await after(undefined)).toEqual([[A, B], true]);
   expect(await after(`${C}\n`)).toEqual([[C], false]);
   expect(await after("# none")).toEqual([[], false]);
 });
