@@ -16,7 +16,7 @@ import type { Decision } from "../sweeps/reprice.js";
 import type { Round } from "../sweeps/round.js";
 import type { SalvageFailure } from "./reasons.js";
 import { endSalvage, type SalvageJob, updateSalvage } from "./rows.js";
-import { arrivalReads, hasArrived } from "./standards.js";
+import { arrivalReads, hasArrived, transferData } from "./standards.js";
 import { launchSalvage, MAX_FAULTS } from "./start.js";
 import type { SalvageRow } from "./tables.js";
 
@@ -46,8 +46,10 @@ export async function decideOverdueSalvage(
     if (typeof signed === "string") return { reason: tankReason(signed), changes: [] };
     return { changes: signed ? [launchSalvage(round, job, signed)] : [] };
   }
-  // The call comes from the database, so it is signed again only if this key has signed it before.
-  if (!isSignedByKey(round, job, transaction)) return giveUp("superseded");
+  // The call comes from the database, so it must be one that this key has signed before, for the present pool.
+  const { standard, amount } = job;
+  const paysPool = standard && data === transferData({ ...job, standard }, round.pool, BigInt(amount ?? 0));
+  if (!paysPool || !isSignedByKey(round, job, transaction)) return giveUp("superseded");
   const usage = { gas, extraFeeWei: BigInt(attempt.extra_fee) };
   const drafted = await draftCall(round, job, { to, data }, usage, transaction, gas);
   if (typeof drafted === "string") return { reason: drafted, changes: [] };

@@ -8,7 +8,7 @@ import { type Deployed, deploy } from "../../support/contracts.js";
 import { temporaryDatabase } from "../../support/database.js";
 import { fail, on, rpcError } from "../../support/fault-proxy.js";
 import { W } from "../../support/http-client.js";
-import { lower, recoverWith } from "../../support/operator.js";
+import { changePool, lower, open, recoverWith } from "../../support/operator.js";
 import { type Env, walletOf } from "../../support/service.js";
 import { ETHER, eachCase, GWEI, startScene } from "../reliability/scene.js";
 
@@ -293,4 +293,36 @@ test("a salvage that a reorg takes is sent again, and one that the node goes on 
     detail: expect.stringContaining("not allowed"),
   });
   await scene.until(async () => (await scene.service.deposits({ hash }))[0].sweep?.status === "SUCCESS");
+});
+
+test("a salvage is not signed again for a pool that the worker's settings no longer name", async () => {
+  const { scene, tokens, ask, untilStatus, ended } = await startSalvaging(["Token"], () => ({
+    BUMP_AFTER_BLOCKS: "1",
+  }));
+  const address = await scene.service.newAddress();
+  await tokens[0].mint(address, 5n);
+  scene.mempool.minable = ({ from }) => from !== address;
+  const id = await ask(address, tokens[0]);
+  await untilStatus(id, "PENDING");
+
+  const POOL_ADDRESS = randomAddress();
+  let signed = 0;
+  await scene.restart(
+    async () => {
+      // `set-pool` waits for open transactions, but a reorg or a writer to the database can reopen one.
+      const { store } = await open(scene.env);
+      const hide = (abandoned: 0 | 1) =>
+        store.write((db) => db.updateTable("transactions").set({ abandoned }).execute());
+      await hide(1);
+      await changePool(scene.env, POOL_ADDRESS);
+      await hide(0);
+      await store.close();
+      signed = scene.mempool.offeredBy(address).length;
+    },
+    { POOL_ADDRESS },
+  );
+  scene.baseFee *= 5n;
+  await scene.tick(5);
+  expect(scene.mempool.offeredBy(address)).toHaveLength(signed);
+  expect(await ended(id)).toMatchObject({ status: "FAILED", reason: "superseded" });
 });
