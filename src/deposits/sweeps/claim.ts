@@ -60,14 +60,17 @@ async function candidates(
  * A flush takes all that came before it. Where order does not tell, the oldest deposits leave first, so
  * what is left belongs to the newest.
  */
-function movedBy(arrival: Arrival, unmoved: readonly Claimable[], { left, isKey }: Terms): Claimable[] {
+function movedBy(arrival: Arrival, unmoved: readonly Claimable[], { left, dust, isKey }: Terms): Claimable[] {
   const later = unmoved.filter(({ id }) => arrival.later.has(id));
   let rest = left - sum(later.map(({ amount }) => BigInt(amount)));
   return unmoved
     .filter(({ id }) => !arrival.later.has(id))
     .filter((deposit) => {
-      const moved = rest <= 0n || (!isKey && deposit.hash !== arrival.hash);
-      rest -= BigInt(deposit.amount);
+      const amount = BigInt(deposit.amount);
+      // A small held one would else pass for dust.
+      const isThere = rest > 0n || (deposit.held === 1 && rest + dust >= amount);
+      const moved = !isThere || (!isKey && deposit.hash !== arrival.hash);
+      if (isThere) rest -= amount;
       return moved;
     });
 }
