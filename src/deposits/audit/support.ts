@@ -50,9 +50,10 @@ export async function checkHoldsAndSalvages(
   }
   const moved = await db
     .selectFrom("deposits")
-    .select("id")
+    .innerJoin("sweeps", "sweeps.id", "deposits.sweep_id")
+    .select("deposits.id")
     .where("held", "=", 1)
-    .where("sweep_id", "is not", null)
+    .where("sweeps.status", "!=", "FAILED")
     .execute();
   for (const { id } of moved)
     findings.doubt(

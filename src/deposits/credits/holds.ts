@@ -1,4 +1,5 @@
 import { sql } from "kysely";
+import { readProgress, updateProgress } from "../../core/installation/state.js";
 import type { Address, Asset } from "../../core/primitives.js";
 import { unindexed } from "../../core/store/filters.js";
 import type { Db } from "../../core/store/schema.js";
@@ -12,6 +13,11 @@ export function screen(sender: Address | null, blocked: ReadonlySet<Address> | u
   if (!blocked) return null;
   if (!sender) return "unknown_sender";
   return blocked.has(sender) ? "blocked_sender" : null;
+}
+
+/** Has the worker drop whatever it is signing, since that was decided without this change. */
+export async function noteHoldChange(db: Db): Promise<void> {
+  await updateProgress(db, { hold_changes: ((await readProgress(db)).hold_changes ?? 0) + 1 });
 }
 
 export function findDepositRow(db: Db, id: string): Promise<DepositRow | undefined> {

@@ -8,7 +8,7 @@ import { findEntries, post, repost } from "../ledger/journal.js";
 import type { Credit } from "../ledger/movements.js";
 import type { DepositRow } from "../tables.js";
 import { allowanceOf, spendAllowance } from "./allowance.js";
-import { screen } from "./holds.js";
+import { noteHoldChange, screen } from "./holds.js";
 import { revise } from "./revise.js";
 
 export function idsOf(deposits: readonly { id: string }[]): string[] {
@@ -86,6 +86,8 @@ export async function recordDeposits(
   await insertRows(db, "deposits", rows);
   await revise(db, idsOf(credits), "deposit.pending");
   await revise(db, held, "deposit.held");
+  // A surplus is credited by a request, at any moment.
+  if (held.length > 0) await noteHoldChange(db);
 }
 
 /** Failed ones too. */

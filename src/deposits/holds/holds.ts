@@ -1,10 +1,10 @@
 import { found } from "../../core/api/envelope.js";
 import { Refusal } from "../../core/errors.js";
-import { readProgress, updateProgress } from "../../core/installation/state.js";
+import { readProgress } from "../../core/installation/state.js";
 import { hasUnsettled } from "../../core/sender/transactions.js";
 import type { Db } from "../../core/store/schema.js";
 import { findAddress } from "../addresses/lookup.js";
-import { findDepositRow, markHeld, markReleased } from "../credits/holds.js";
+import { findDepositRow, markHeld, markReleased, noteHoldChange } from "../credits/holds.js";
 import { revise } from "../credits/revise.js";
 import { salvageTransactionsOf } from "../salvages/rows.js";
 import { finishMoves } from "../sweeps/follow-ups.js";
@@ -15,10 +15,6 @@ import type { DepositRow, HoldReason } from "../tables.js";
 
 // Call these in a write transaction. The worker may be signing a sweep at that moment: it stores the sweep
 // only if `hold_changes` has not moved since it began, so whichever commits first wins.
-
-async function noteChange(db: Db): Promise<void> {
-  await updateProgress(db, { hold_changes: ((await readProgress(db)).hold_changes ?? 0) + 1 });
-}
 
 /** With its sweep as it is once every follow-up is done. */
 async function readDeposit(db: Db, id: string): Promise<DepositRow> {
@@ -48,7 +44,7 @@ export async function tryHold(db: Db, id: string, reason: HoldReason): Promise<b
   await markHeld(db, [id], reason);
   await takeOutOfSweep(db, deposit);
   await revise(db, [id], "deposit.held");
-  await noteChange(db);
+  await noteHoldChange(db);
   return true;
 }
 
@@ -70,5 +66,5 @@ export async function releaseDeposit(db: Db, id: string): Promise<void> {
     await enqueue(db, deposit, [{ ...deposit, held: 0 }]);
   await wakeSweeps(db, [deposit.address]);
   await revise(db, [id], "deposit.released");
-  await noteChange(db);
+  await noteHoldChange(db);
 }

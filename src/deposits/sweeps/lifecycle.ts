@@ -48,13 +48,16 @@ async function endSweep(db: Db, sweep: SweepRow, reason: FailureReason): Promise
   if (sweep.transaction_id !== null) await abandon(db, sweep.transaction_id, sweep.address);
 }
 
-/** For a deposit that is held from now on. A waiting sweep that had no other ends. */
+/**
+ * For a deposit that is held from now on. A waiting sweep that had no other ends. One whose funds are gone
+ * stays with its failed sweep until they are back, or later deposits would be kept in its place.
+ */
 export async function takeOutOfSweep(
   db: Db,
   deposit: Pick<DepositRow, "id" | "amount" | "sweep_id">,
 ): Promise<void> {
   const sweep = deposit.sweep_id && (await findSweepRow(db, deposit.sweep_id));
-  if (!sweep) return;
+  if (!sweep || sweep.reason === "nothing_left") return;
   await detach(db, sweep, [deposit]);
   if (sweep.status !== "WAITING") return;
   await updateSweep(db, sweep, { amount: max(0n, BigInt(sweep.amount) - BigInt(deposit.amount)).toString() });
