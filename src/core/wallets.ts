@@ -34,6 +34,8 @@ const CHAIN_SETTING_IN_TEXT = new RegExp(`\\b(?:${CHAIN_SETTINGS.join("|")})\\b`
 
 export function walletId(text: string): string {
   const id = text.toLowerCase();
+  if (id.startsWith("sqlite"))
+    throw new InvalidValue("begins with sqlite, which SQLite keeps for its own tables.");
   if (/^[a-z][a-z0-9]*([-_][a-z0-9]+)*$/.test(id) && id.length <= MAX_ID_LENGTH) return id;
   throw new InvalidValue(
     `must be a name such as base or arbitrum-nova: up to ${MAX_ID_LENGTH} letters, digits, - and _, with a letter first.`,

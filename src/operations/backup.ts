@@ -5,7 +5,7 @@ import { sql } from "kysely";
 import type { OnProgress } from "../core/commands/progress.js";
 import { SettingsError } from "../core/errors.js";
 import { hasInstallation, readInstallation, readProgress } from "../core/installation/state.js";
-import { markAsBackup } from "../core/installation/wallets.js";
+import { markAsBackup, refuseUnknownWallet } from "../core/installation/wallets.js";
 import type { LoadModule } from "../core/store/migrate.js";
 import { formatOf, storedWallets } from "../core/store/migrate.js";
 import { MIGRATIONS } from "../core/store/migrations/all.js";
@@ -29,9 +29,11 @@ async function writeDraft(
   source: ReadOnlyStore,
   path: string,
   loadModule: LoadModule,
-  onProgress?: OnProgress,
+  onProgress: OnProgress | undefined,
+  walletId: string | undefined,
 ): Promise<Omit<BackupReport, "file">> {
-  const wallets = await storedWallets(source.db);
+  if (walletId !== undefined) await refuseUnknownWallet(source.db, walletId);
+  const wallets = (await storedWallets(source.db)).filter((id) => id === (walletId ?? id));
   // In the source's format, so that the release that wrote it can still open the copy.
   const draft = await openStore(path, {
     migrations: MIGRATIONS.slice(0, await formatOf(source.db)),
@@ -75,12 +77,16 @@ async function publish(draft: string, file: string): Promise<void> {
   await flush(dirname(file), "r").catch(() => {});
 }
 
-/** Writes one moment of either kind of database to a new SQLite file, marked so that it hands out nothing. */
+/**
+ * Writes one moment of either kind of database to a new SQLite file, marked so that it hands out nothing. With
+ * `walletId`, the other further wallets are left out. `main` never is, since every wallet rests on it.
+ */
 export async function backUp(
   source: ReadOnlyStore,
   name: string,
   loadModule: LoadModule,
   onProgress?: OnProgress,
+  walletId?: string,
 ): Promise<BackupReport> {
   const file = resolve(name);
   // SQLite would play a leftover journal into the new file.
@@ -92,7 +98,7 @@ export async function backUp(
   });
   try {
     const draft = join(folder, "draft.db");
-    const report = await writeDraft(source, draft, loadModule, onProgress);
+    const report = await writeDraft(source, draft, loadModule, onProgress, walletId);
     await publish(draft, file);
     return { file, ...report };
   } finally {

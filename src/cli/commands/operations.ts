@@ -22,12 +22,12 @@ function countOf(rows: Record<string, number>): number {
   return Object.values(rows).reduce((total, count) => total + count, 0);
 }
 
-async function runBackup(file: string, { json }: Output): Promise<void> {
+async function runBackup(file: string, { json, wallet }: Output & { wallet?: string }): Promise<void> {
   const { loadDatabaseUrl } = await import("../../core/environment.js");
   const { backUp } = await import("../../operations/backup.js");
   const { withReadOnly } = await import("../../core/store/read-only.js");
   const report = await withReadOnly(loadDatabaseUrl().reveal(), (store) =>
-    withStages((onProgress) => backUp(store, file, loadModule, onProgress)),
+    withStages((onProgress) => backUp(store, file, loadModule, onProgress, wallet)),
   );
   const { rows, scanned, nextIndex } = report;
   const line = `Wrote ${countOf(rows)} rows to ${report.file}: scanned to block ${scanned}, next index ${nextIndex}.`;
@@ -65,10 +65,11 @@ export function addOperationsCommands(program: Command): void {
   addReportCommand(
     program,
     "backup",
-    "write a consistent copy of the database, with all its wallets, also while serving",
+    "write a consistent copy of the database, also while serving",
     'deposit-proxy backup "backups/$(date +%F).db"',
   )
     .argument("<file>", "a new SQLite file")
+    .addOption(walletOption("leave out every further wallet but this one"))
     .action(runBackup);
 
   addReportCommand(

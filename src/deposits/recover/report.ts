@@ -2,7 +2,7 @@ import { checksummed } from "../../core/eip55.js";
 import { readInstallation, readProgress } from "../../core/installation/state.js";
 import { otherWallets, readHold, readNextIndex } from "../../core/installation/wallets.js";
 import type { Address } from "../../core/primitives.js";
-import { inTermsOf } from "../../core/wallets.js";
+import { inTermsOf, MAIN } from "../../core/wallets.js";
 import { countAddresses } from "../addresses/queries.js";
 import { countDeposits, hasInternalDeposits, silentDeposits } from "../credits/queries.js";
 import { totalsOfKind } from "../ledger/queries.js";
@@ -61,6 +61,10 @@ async function notesOn(
     [
       waiting.length,
       `No address is handed out until this has run for every wallet. Still to do: ${waiting.map((id) => `--wallet ${id}`).join(", ")}.`,
+    ],
+    [
+      settings.walletId !== MAIN,
+      "A payment from before this wallet's first start was credited by balance. If --from-block is before it, it now has another id: do not credit it twice.",
     ],
     [
       others.length,

@@ -12,7 +12,7 @@ export const SALVAGE_FAILURES = {
     "Gas from the tank left the address by a transaction that was not ours: its key may be stolen.",
   cannot_simulate: "The node takes no state overrides in eth_call, so the transfer cannot be tried first.",
   node_error: "The node failed the questions about it several times. Check the node, and ask again.",
-  refused: "The node went on refusing the transaction.",
+  refused: "The node went on refusing the transaction, so it is no longer sent.",
   reverted: "The transaction was mined, and reverted.",
   superseded: "Another transaction took its place.",
 } as const;

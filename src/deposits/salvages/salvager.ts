@@ -37,7 +37,8 @@ export async function runSalvages(parts: SenderParts, head: Header, sweeper: Swe
   const pending = open.filter(({ status }) => status === "PENDING");
   const changes: Change[] = [];
   const stalls = await sweeper.readStalls();
-  for (const job of pending.filter(({ outcome, reason }) => outcome === null && reason !== "node_error"))
+  // One with faults is mined, and shows why it is not judged yet.
+  for (const job of pending.filter(({ outcome, faults }) => outcome === null && faults === 0))
     changes.push(...showing(job, stalls.get(job.transaction_id ?? 0)));
   await runTasks(
     parts.log,

@@ -58,6 +58,7 @@ export function launchSalvage(
       status: "PENDING",
       reason: null,
       detail: null,
+      faults: 0,
       transaction_id,
       hash,
     });

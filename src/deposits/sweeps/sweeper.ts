@@ -41,6 +41,8 @@ export interface SweeperParts extends SenderParts {
 const SWEEPS_PER_ROUND = 200;
 /** Then the worker gets back to the chain. */
 const ROUNDS_PER_RUN = 10;
+/** A release wakes the sweep at once. This is for a hold that ends otherwise, as when its deposit fails. */
+const HELD_REST_BLOCKS = 100;
 
 class HoldsChanged extends Error {}
 
@@ -185,6 +187,8 @@ export class Sweeper {
       const isHeld = hasHold && job.pool !== null;
       const reason = busy ? "address_busy" : isHeld ? "address_held" : reasonToWait(job, terms, round.limits);
       if (!busy && amount <= 0n) changes.push(await endEmptySweep(round, job));
+      else if (reason === "address_held")
+        changes.push(wait(round, job, reason, { due: head.number + HELD_REST_BLOCKS }));
       else if (reason) changes.push(wait(round, job, reason));
       else ready.push(job);
     }

@@ -78,6 +78,10 @@ test("a backup has every wallet, and each needs its own recover", async () => {
   const { env: original, booked } = await served();
   const backup = await backupOf(original);
   expect(backup.wallets).toEqual([{ id: "polygon", scanned: expect.any(Number) }]);
+  const ofMain = await runCommand(["backup", "main.db", "--wallet", "main", "--json"], { env: original });
+  expect(Object.keys(JSON.parse(ofMain.stdout).rows)).toEqual(
+    Object.keys(backup.rows).filter((table) => !table.startsWith("polygon__")),
+  );
   const env = { ...original, DATABASE_URL: backup.file };
   await recoverWith(env, { fromBlock: 0, count: 5 });
   expect((await diagnose(env)).checks.filter(({ status }) => status === "fail")).toMatchObject([

@@ -47,6 +47,7 @@ test.each([
   ],
   [{ CHAINS: "base,main" }, "CHAINS lists main"],
   [{ CHAINS: "a-b,a_b" }, "CHAINS lists a name twice"],
+  [{ CHAINS: "sqlite" }, "CHAINS begins with sqlite"],
   [{ CHAINS: "tron" }, "CHAINS lists the name of a module"],
   [{ CHAINS: 'a"b' }, "CHAINS must be a name"],
   [{ WEBHOOK_WALLETS: "main,bas" }, "WEBHOOK_WALLETS must be *, or some of these wallets: main, base."],
