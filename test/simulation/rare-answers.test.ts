@@ -15,7 +15,7 @@ import {
   TWIN_TOKEN,
 } from "./cast.js";
 import { Rpc } from "./rpc.js";
-import { credited, lastSignedBy, mine, play } from "./scripts.js";
+import { credited, deployFactory, lastSignedBy, mine, play } from "./scripts.js";
 import type { Run } from "./simulation.js";
 import type { Item } from "./transactions.js";
 
@@ -29,9 +29,6 @@ function payTwice({ traffic }: Run, token: Address, ...addresses: Address[]) {
 
 const rebase = ({ traffic }: Run, ...holders: Address[]) =>
   traffic.send(PAYOUT_CONTRACT, { kind: "rebase", holders });
-
-const deployFactory = ({ traffic }: Run) =>
-  traffic.send(PAYOUT_CONTRACT, { kind: "switch", name: "factory_deployed", on: true });
 
 test("a node that ignores the block named answers from a new block of the same number", () =>
   play({ pinning: "ignores blocks", traces: "none", tokens: [] }, async (run, address) => {

@@ -11,9 +11,8 @@ import {
   TWIN_TOKEN,
 } from "./cast.js";
 import type { Scenario } from "./scenario.js";
-import { credited, lastSignedBy, mine, play } from "./scripts.js";
+import { credited, lastSignedBy, mine, play, scanWithout, settle } from "./scripts.js";
 import type { Run } from "./simulation.js";
-import type { Transaction } from "./transactions.js";
 
 // A payment that only a balance bears out may be another's money, which a second reading then shows.
 
@@ -24,24 +23,6 @@ const BLIND: Partial<Scenario> = {
   poolIsContract: true,
   tokens: [],
 };
-
-async function settle(run: Run, blocks = 3) {
-  for (let count = 0; count < blocks; count++) {
-    await run.service.step();
-    mine(run);
-  }
-  await run.service.step();
-}
-
-/** The node gives these receipts only after the scan has stopped waiting for them. */
-async function scanWithout({ world, service, watchdog }: Run, ...lost: Transaction[]) {
-  const isScanned = () =>
-    watchdog.rows("select 1 from progress where scanned_hash = ?", world.chain.head.hash).length > 0;
-  for (const each of lost) world.withholdReceipt(each);
-  for (let steps = 0; steps < 20 && !isScanned(); steps++) await service.step();
-  expect(isScanned()).toBe(true);
-  for (const each of lost) world.withholdReceipt(each, 0);
-}
 
 const revertedTransfer = ({ traffic }: Run, to: Address) =>
   traffic.transfer(PLAIN_TOKEN, to, AMOUNT, { kind: "revert" });

@@ -4,7 +4,7 @@ import { findAttempt, mostCostOf, recordUsedNonces } from "../../core/sender/tra
 import type { Db } from "../../core/store/schema.js";
 import { matchAddresses } from "../addresses/lookup.js";
 import { idsOf } from "../credits/lifecycle.js";
-import { type Entry, holdingKey, readBalances, readBalancesAt } from "../ledger/journal.js";
+import { type Entry, entriesIn, holdingKey, readBalances, readBalancesAt } from "../ledger/journal.js";
 import type { Sent } from "../ledger/movements.js";
 import { type Arrival, claim } from "./claim.js";
 import { failSweep, unforceTokenSweeps, updateSweep } from "./lifecycle.js";
@@ -17,8 +17,7 @@ const MAX_BACK_OFF_BLOCKS = 256;
 /** How many fees' worth a native sweep that we have no record of may have left behind as dust. */
 const DUST_IN_FEES = 10n;
 
-function arrivalsIn(entries: readonly Entry[]): Arrival[] {
-  const byHolding = groupBy(entries, holdingKey);
+function arrivalsIn(entries: readonly Entry[]): (Omit<Arrival, "later"> & { position: number })[] {
   const groups = groupBy(entries, (entry) => entry.hash + holdingKey(entry));
   return [...groups.values()].flatMap((group) => {
     const { address, asset, hash, position = 0 } = group[0];
@@ -26,10 +25,7 @@ function arrivalsIn(entries: readonly Entry[]): Arrival[] {
       sum(group.filter((entry) => entry.kind === kind).map((entry) => entry.amount));
     const amount = total("swept");
     if (!hash || amount === 0n) return [];
-    const later = byHolding.get(holdingKey(group[0]))?.filter((entry) => (entry.position ?? 0) > position);
-    return [
-      { address, asset, hash, amount, gross: amount + total("fee"), later: new Set(idsOf(later ?? [])) },
-    ];
+    return [{ address, asset, hash, amount, gross: amount + total("fee"), position }];
   });
 }
 
@@ -81,7 +77,14 @@ export async function settleSweeps(
       if (own && isKey) continue;
       const movedLater = sum(group.slice(position + 1).map(({ gross }) => gross));
       const { left, dust } = await leftAfter(db, arrival, blockNumber, isKey ? transaction : undefined);
-      await claim(db, arrival, { blockNumber, mined, own, isKey, left: left + movedLater, dust });
+      // From the journal: of a block that is read again, `entries` has only what was missed.
+      const booked = await entriesIn(db, arrival, blockNumber);
+      const later = new Set(idsOf(booked.filter((entry) => (entry.position ?? 0) > arrival.position)));
+      await claim(
+        db,
+        { ...arrival, later },
+        { blockNumber, mined, own, isKey, left: left + movedLater, dust },
+      );
     }
   }
 
@@ -118,7 +121,7 @@ async function failReverted(
 /** What the address still holds of its deposits after the block: no gas from the tank, and no dust. */
 async function leftAfter(
   db: Db,
-  arrival: Arrival,
+  arrival: Omit<Arrival, "later">,
   blockNumber: number,
   byKey: Sent | undefined,
 ): Promise<{ left: bigint; dust: bigint }> {
