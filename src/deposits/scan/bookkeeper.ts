@@ -18,7 +18,7 @@ import {
   readBalancesAt,
 } from "../ledger/journal.js";
 import type { Credit, Movements, Wallet } from "../ledger/movements.js";
-import { correctFee, reopenSweeps, wakeSweeps } from "../sweeps/lifecycle.js";
+import { correctFee, reopenSweeps, sweepWhatRemains, wakeSweeps } from "../sweeps/lifecycle.js";
 import { settleSweeps } from "../sweeps/settle.js";
 import { makeRoomForMissed, type Reread } from "./amendments.js";
 import type { Reading } from "./block-reader.js";
@@ -73,6 +73,7 @@ export class Bookkeeper {
     const { address, asset } = holding;
     const outflow = { id, address, asset, amount, kind: "outflow", hash: null, inferred: true } as const;
     await this.#post(block, { credits: [], entries: [outflow] });
+    await sweepWhatRemains(db, holding);
   }
 
   /** Books more on the chain than in the books. What went missing earlier is back. The rest is a deposit, unless in `doubt`. */

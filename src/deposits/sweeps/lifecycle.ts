@@ -11,7 +11,7 @@ import { announceSwept, followUp } from "./follow-ups.js";
 import { readFunds } from "./funds.js";
 import { findSweepRow } from "./queries.js";
 import type { FailureReason } from "./reasons.js";
-import { detach, enqueue, waitingSweep } from "./rows.js";
+import { detach, enqueue, unminedSweeps, waitingSweep } from "./rows.js";
 import type { SweepRow } from "./tables.js";
 
 // Every confirmed deposit has a sweep unless it is held, and each address has at most one waiting sweep per asset.
@@ -119,6 +119,12 @@ export async function reopenSweeps(db: Db, holding: Holding): Promise<void> {
     .execute();
   for (const sweep of givenUp.filter(({ asset }) => asset === holding.asset))
     await followUp(db, sweep, "requeue");
+}
+
+/** After a lack. It may be netted with an unseen payment, which no deposit and so no sweep stands for. */
+export async function sweepWhatRemains(db: Db, holding: Holding): Promise<void> {
+  const { sweepable } = (await readFunds(db, [holding.address]))(holding);
+  if (sweepable > 0n && (await unminedSweeps(db, holding)).length === 0) await enqueue(db, holding, []);
 }
 
 /** For a block that is read again: a receipt may have been missing or wrong the first time. */
