@@ -83,14 +83,13 @@ class Reconciliation {
   async run(addresses: readonly Address[]): Promise<void> {
     const { db, node } = this.#parts;
     let findings = await this.#compare(addresses);
+    this.#forgetRefuted(addresses, findings);
     if (findings.length === 0) return;
     this.#isRecovering = (await readInstallation(db)).hold === "recovering";
 
+    const mayIgnoreBlocks = this.onChain.isPinned && findings.some(({ unexplained }) => unexplained !== 0n);
     // First, since it also teaches the next calls to do without hashes that the node ignores.
-    const ignoresBlocks =
-      this.onChain.isPinned &&
-      findings.some(({ unexplained }) => unexplained > 0n) &&
-      (await ignoresBlockNamed(node));
+    let ignoresBlocks = mayIgnoreBlocks && (await ignoresBlockNamed(node));
     // No block backs what is booked here, so one wrong answer must not be enough.
     const disputed = new Set<string>();
     await mapLimited(findings, NODE_CONCURRENCY, async ({ holding, balance, difference }) => {
@@ -100,17 +99,20 @@ class Reconciliation {
       )
         disputed.add(holdingKey(holding));
     });
+    // A passing error looks like the refusal of a sound node. So it is asked twice, with answers in between.
+    ignoresBlocks ||= mayIgnoreBlocks && (await ignoresBlockNamed(node));
     // A node that ignores hashes answers from the block of that number, which a reorg may just have replaced.
     await checkOnChain(node, this.block);
     const isAgreed = ({ holding }: Finding): boolean => !disputed.has(holdingKey(holding));
     findings = findings.filter(isAgreed);
     if (!this.onChain.isPinned && !this.#isRecovering) findings = await this.#lasting(findings);
-    if (ignoresBlocks && !this.#isRecovering) findings = findings.filter((each) => this.#isRepeated(each));
 
     if (await this.#readOriginsAgain(findings)) {
       const agreed = new Set(findings.map(({ holding }) => holdingKey(holding)));
       findings = (await this.#compare(addresses)).filter(({ holding }) => agreed.has(holdingKey(holding)));
     }
+    // Last, since a block that was read again may have turned a lack into a surplus.
+    if (ignoresBlocks && !this.#isRecovering) findings = findings.filter((each) => this.#isRepeated(each));
     const bookings = await mapLimited(findings, NODE_CONCURRENCY, (finding) => this.#judge(finding));
     await this.#book(
       findings.flatMap(({ verified }) => verified),
@@ -119,13 +121,16 @@ class Reconciliation {
     if (disputed.size > 0) throw new DisputedBalance("two answers about one balance differ");
   }
 
+  #holdingsOf(addresses: readonly Address[]): Holding[] {
+    return addresses.flatMap((address) => [...this.wallet.listed].map((asset) => ({ address, asset })));
+  }
+
   async #compare(addresses: readonly Address[]): Promise<Finding[]> {
     const { db } = this.#parts;
     const booked = await readBalancesAt(db, addresses, this.block.number);
     const doubts = groupBy(await unverifiedDeposits(db, addresses, this.block.number), holdingKey);
-    const assets = [...this.wallet.listed];
     const findings: Finding[] = [];
-    for (const holding of addresses.flatMap((address) => assets.map((asset) => ({ address, asset })))) {
+    for (const holding of this.#holdingsOf(addresses)) {
       const balance = this.onChain(holding.address, holding.asset);
       const { amount, inferredLater } = booked(holding);
       const doubtful: Unverified[] = doubts.get(holdingKey(holding)) ?? [];
@@ -144,6 +149,16 @@ class Reconciliation {
       findings.push({ holding, balance, difference, verified, unexplained });
     }
     return findings;
+  }
+
+  /** A difference that has gone meanwhile must not vouch for a later one of the same amount. */
+  #forgetRefuted(addresses: readonly Address[], findings: readonly Finding[]): void {
+    const amounts = new Map(findings.map(({ holding, unexplained }) => [holdingKey(holding), unexplained]));
+    for (const key of this.#holdingsOf(addresses).map(holdingKey)) {
+      const earlier = this.sightings.get(key);
+      if (earlier && earlier.from <= this.block.number && earlier.amount !== amounts.get(key))
+        this.sightings.delete(key);
+    }
   }
 
   /**
