@@ -1,6 +1,6 @@
 import { type Hex, min, NATIVE, sum } from "../../src/core/primitives.js";
 import { linesIn, total } from "./books.js";
-import { FEE_TOKEN } from "./cast.js";
+import { FEE_TOKEN, PLAIN_TOKEN } from "./cast.js";
 import { type Block, branchOf } from "./chain.js";
 import type { Case } from "./check-books.js";
 
@@ -98,9 +98,27 @@ function nettedUnseen(subject: Case) {
   return total(before, "outflow") > 0n ? unconfirmedIn(before) : 0n;
 }
 
+/** A theft of tokens that no log showed, in a block that the balance checks have yet to reach. */
+function uncheckedThefts({ world, watchdog, holding: { asset }, lines }: Case) {
+  const hasOddLogs = asset === PLAIN_TOKEN && world.scenario.tokenTrick === "odd logs";
+  const [{ checked_number }] = watchdog.rows<{ checked_number: number }>(
+    "select checked_number from progress",
+  );
+  const unseen = lines.filter(
+    ({ source, hash, block }) =>
+      source === "token" && block.number > checked_number && (hasOddLogs || world.withheld.has(hash)),
+  );
+  return total(unseen, "outflow");
+}
+
 /** What a sweep may take beyond confirmed deposits. Growth is nobody's deposit, and a theft in its block can hide it. */
 export function notKnownUnconfirmed(subject: Instant) {
   return (
-    total(subject.lines, "surplus") + takenForFees(subject) + nettedUnseen(subject) + coveredReverts(subject)
+    total(subject.lines, "surplus") +
+    takenForFees(subject) +
+    nettedUnseen(subject) +
+    uncheckedThefts(subject) +
+    coveredFees(subject) +
+    coveredReverts(subject)
   );
 }
