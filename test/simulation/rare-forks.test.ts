@@ -3,6 +3,7 @@ import { ETHER, GWEI, PLAIN_TOKEN, TANK, TOKEN_MINIMUM, USUAL_TIP } from "./cast
 import { Rpc } from "./rpc.js";
 import { begin, credited, lastSignedBy, mine, play } from "./scripts.js";
 import { simulateScript } from "./simulation.js";
+import type { Item } from "./transactions.js";
 
 // Each of these came up in one seed of thousands. They are scripts, since any change gives a seed another run.
 
@@ -129,3 +130,26 @@ test.each(["ignores blocks", "ignores hashes"] as const)(
       expect(credited(run, address)).toBe(0n);
     }),
 );
+
+test("two payments are mined again in another order, ahead of a sweep that was given up", () =>
+  play({}, async (run, address) => {
+    const { world, traffic, service, watchdog } = run;
+    const stepAfter = async (...items: Item[]) => {
+      mine(run, ...items);
+      await service.step();
+    };
+    const [large, small] = [4n * TOKEN_MINIMUM, 1n].map((amount) =>
+      traffic.pay(address, amount, PLAIN_TOKEN),
+    );
+    await stepAfter(large);
+    const topUp = lastSignedBy(run, TANK);
+    await stepAfter(topUp, small);
+    const sweep = lastSignedBy(run, address);
+    world.chain.rollBack(2);
+    mine(run, traffic.pay(address, 3n * TOKEN_MINIMUM, PLAIN_TOKEN));
+    mine(run);
+    await stepAfter(topUp, small, large, sweep);
+    const waiting =
+      "select d.amount from deposits d join sweeps s on s.id = sweep_id where s.block_number is null";
+    expect(watchdog.rows(waiting)).toEqual([{ amount: `${4n * TOKEN_MINIMUM}` }]);
+  }));

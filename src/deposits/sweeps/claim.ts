@@ -12,7 +12,7 @@ import {
 import { revise } from "../credits/revise.js";
 import { tryHold } from "../holds/holds.js";
 import { sweptAround } from "../holds/swept-around.js";
-import type { Holding } from "../ledger/journal.js";
+import { findEntries, type Holding } from "../ledger/journal.js";
 import { finishMoves } from "./follow-ups.js";
 import { failSweep, handOver, updateSweep } from "./lifecycle.js";
 import { attach, detach, insertSweep, unminedSweeps } from "./rows.js";
@@ -48,12 +48,20 @@ async function candidates(
   blockNumber: number,
   sweeps: readonly SweepRow[],
 ): Promise<Claimable[]> {
-  return (await claimableDeposits(db, arrival.address, idsOf(sweeps)))
-    .filter(
-      ({ asset, status, block_number }) =>
-        asset === arrival.asset && status !== "FAILED" && block_number <= blockNumber,
-    )
-    .sort((a, b) => (b.held ?? 0) - (a.held ?? 0) || b.block_number - a.block_number || b.seq - a.seq);
+  const deposits = (await claimableDeposits(db, arrival.address, idsOf(sweeps))).filter(
+    ({ asset, status, block_number }) =>
+      asset === arrival.asset && status !== "FAILED" && block_number <= blockNumber,
+  );
+  // A deposit that is mined again keeps its `seq`, so only the journal has its place in the block.
+  const entries = await findEntries(db, deposits);
+  const placeOf = ({ id }: Claimable): number => entries.get(id)?.position ?? 0;
+  return deposits.sort(
+    (a, b) =>
+      (b.held ?? 0) - (a.held ?? 0) ||
+      b.block_number - a.block_number ||
+      placeOf(b) - placeOf(a) ||
+      b.seq - a.seq,
+  );
 }
 
 /**
