@@ -158,7 +158,7 @@ export async function markPendingUnverified(db: Db): Promise<void> {
   await db.updateTable("deposits").set({ verified: 0 }).where("status", "=", "PENDING").execute();
 }
 
-export type Unverified = Pick<DepositRow, "id" | "address" | "asset" | "amount">;
+export type Unverified = Pick<DepositRow, "id" | "address" | "asset" | "amount" | "block_number">;
 
 function unverified(db: Db) {
   return db.selectFrom("deposits").where("status", "=", "PENDING").where("verified", "=", 0);
@@ -171,7 +171,7 @@ export function unverifiedDeposits(
   upToBlock: number,
 ): Promise<Unverified[]> {
   return unverified(db)
-    .select(["id", "address", "asset", "amount"])
+    .select(["id", "address", "asset", "amount", "block_number"])
     .where((eb) => unindexed(eb.and([eb("address", "in", addresses), eb("block_number", "<=", upToBlock)])))
     .orderBy("seq")
     .execute();

@@ -92,7 +92,7 @@ export function correctHolding(
 function judgeSweep(
   entry: Draft,
   entries: readonly Draft[],
-  { from, poolGain, flushedOf }: BalanceChange,
+  { from, to, poolGain, flushedOf }: BalanceChange,
   shortfall: () => bigint,
 ): { entry: Draft; amount: bigint }[] {
   const { amount, presumed, position = 0 } = entry;
@@ -118,7 +118,8 @@ function judgeSweep(
   } else if (entry.least === undefined && -shortfall() === amount) {
     // Its receipt says that it succeeded, yet exactly that much is still here.
     if (-2n * poolGain >= amount) entry.amount = 0n;
-    else entry.guessed = true;
+    // Unless it is not here, and the pool has it exactly: then it came unseen in this block.
+    else entry.guessed = to >= amount || poolGain !== 0n;
   }
   return [];
 }

@@ -1,9 +1,9 @@
 import { type Asset, min, NATIVE, sum } from "../../core/primitives.js";
 
 /**
- * Lowers the amounts that an address seemed to receive, oldest first in the list, by what it did not gain.
+ * Lowers the amounts that an address seemed to receive by what it did not gain.
  * A token's fee falls on every transfer alike. Coin goes missing when it is sent to a contract that has
- * just self-destructed, so the last payments bear that, unless one is exactly what is missing.
+ * just self-destructed, so the last in the list bear that, unless one is exactly what is missing.
  */
 export function lessShortfall(asset: Asset, amounts: readonly bigint[], shortfall: bigint): bigint[] {
   const failed = amounts.lastIndexOf(shortfall);

@@ -133,7 +133,10 @@ class Reconciliation {
     for (const holding of this.#holdingsOf(addresses)) {
       const balance = this.onChain(holding.address, holding.asset);
       const { amount, inferredLater } = booked(holding);
-      const doubtful: Unverified[] = doubts.get(holdingKey(holding)) ?? [];
+      // The last in the list bear a shortfall of coin. Those must be the oldest, or they would be credited with later coin.
+      const doubtful = (doubts.get(holdingKey(holding)) ?? []).toSorted(
+        (a, b) => b.block_number - a.block_number,
+      );
       if (balance === undefined || inferredLater || (balance === amount && doubtful.length === 0)) continue;
       const difference = balance - amount;
       // Money that a sweep may have left behind does not vouch for a deposit.
