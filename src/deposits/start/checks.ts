@@ -7,6 +7,7 @@ import { readHold } from "../../core/installation/wallets.js";
 import type { Address } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
 import type { Change } from "../../core/store/store.js";
+import { inTermsOf } from "../../core/wallets.js";
 import type { Clearance } from "../addresses/issuer.js";
 import type { KindName, Kinds } from "../addresses/kinds.js";
 import { countAddresses } from "../addresses/queries.js";
@@ -22,11 +23,13 @@ type Parts = ServiceParts<OwnSettings> & StartCheckParts & { readonly kinds: Kin
 /** First, since it also finds out how this node wants blocks named. */
 async function checkAssumptions({ node, settings, log, head, newTokens }: Parts): Promise<void> {
   const ignored = await findIgnoredBlock(node, head, settings.pool);
-  if (ignored) log.error(`RPC_URL: ${ignored}. ${IGNORES_BLOCK_ADVICE}`);
+  if (ignored) log.error(inTermsOf(settings.walletId, `RPC_URL: ${ignored}. ${IGNORES_BLOCK_ADVICE}`));
   await refuseSharedBalances(node, settings);
   for (const token of tokensAmong(newTokens.map(({ asset }) => asset))) {
     if (await seemsToRebase(node, token))
-      log.warn(`TOKENS: ${checksummed(token)} seems to rebase. ${REBASING_ADVICE}`);
+      log.warn(
+        inTermsOf(settings.walletId, `TOKENS: ${checksummed(token)} seems to rebase. ${REBASING_ADVICE}`),
+      );
   }
 }
 
