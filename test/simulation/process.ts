@@ -8,6 +8,7 @@ import type { Store, Write } from "../../src/core/store/store.js";
 import { allowanceOf, spendAllowance } from "../../src/deposits/credits/allowance.js";
 import { Worker } from "../../src/worker/worker.js";
 import { CHAIN_ID } from "./cast.js";
+import type { Compliance } from "./compliance.js";
 import { FaultyNode } from "./faults.js";
 import { settingsOf } from "./scenario.js";
 import type { World } from "./world.js";
@@ -26,6 +27,7 @@ export interface ProcessParts {
   readonly watchdog: { onCommit(): void; onBroadcast(raw: Hex): void };
   /** Has the chain move on while the worker waits for the node. */
   meanwhile(): void;
+  readonly compliance?: Compliance;
 }
 
 /** The real worker on the model's node. A crash is an error at an await, after which every await fails. */
@@ -58,7 +60,7 @@ export class Process {
   }
 
   #start() {
-    const { world, store, watchdog, meanwhile } = this.parts;
+    const { world, store, watchdog, meanwhile, compliance } = this.parts;
     let dead = false;
     const mayCrash = (where: string, weight = 1) => {
       if (!dead && world.strikes(world.scenario.crashes * weight)) {
@@ -86,11 +88,14 @@ export class Process {
         return result;
       });
       watchdog.onCommit();
+      compliance?.checkNewFlushes();
       mayCrash("after a commit", CRITICAL / 2);
       return result;
     };
     const transport = async (method: string, params: readonly unknown[]) => {
       const sending = method === "eth_sendRawTransaction";
+      // The worker has read the books by then, and has stored nothing yet.
+      if (method === "eth_estimateGas") await compliance?.act(0.5);
       mayCrash(sending ? "before a broadcast" : "at a call", sending ? CRITICAL : 1);
       if (sending) watchdog.onBroadcast(params[0] as Hex);
       if (world.strikes(world.scenario.blocksMidStep) && this.#blocksMidStep++ < MAX_BLOCKS_MID_STEP)

@@ -26,7 +26,16 @@ export class Service {
     this.#issuer = new Issuer(parts.store.write, keyring, settings, KINDS);
     this.#issuer.clear({ refusals: new Map() });
     const worksOf = (chain: ChainParts, stop: AbortSignal) => [
-      new DepositWork({ ...chain, settings, keyring: this.#watchedKeyring(), kinds: KINDS }, stop),
+      new DepositWork(
+        {
+          ...chain,
+          settings,
+          keyring: this.#watchedKeyring(),
+          kinds: KINDS,
+          blockedSenders: parts.compliance,
+        },
+        stop,
+      ),
     ];
     this.#process = new Process(parts, worksOf, printLog);
   }

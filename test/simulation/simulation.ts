@@ -11,6 +11,7 @@ import {
 } from "./check-books.js";
 import { checkObscured, checkReasons, isObscured } from "./check-doubts.js";
 import { checkSweeps, checkSweptAsked, checkSweptUnasked } from "./check-sweeps.js";
+import { Compliance } from "./compliance.js";
 import { openDatabase } from "./database.js";
 import { Random } from "./random.js";
 import { drawScenario, PLAIN_SCENARIO, type Scenario, settingsOf } from "./scenario.js";
@@ -43,18 +44,19 @@ const UNFINISHED = `
   union all select 'request ' || kind from requests where done_at is null
   union all select 'sweep ' || id || ' ' || coalesce(reason, status) from sweeps
     where address not in (${AWAITS_REQUEST}) and (status = 'PENDING' or (status = 'WAITING' and reason not in
-      ('fee_too_high', 'amount_below_fee', 'below_minimum', 'auto_sweep_off', 'gas_missing', 'too_many_failures')))`;
+      ('fee_too_high', 'amount_below_fee', 'below_minimum', 'auto_sweep_off', 'gas_missing', 'too_many_failures', 'address_held')))`;
 
 export interface Run {
   readonly world: World;
   readonly traffic: Traffic;
   readonly service: Service;
   readonly watchdog: Watchdog;
+  readonly compliance: Compliance;
 }
 
 type Script = (run: Run) => Promise<void>;
 
-async function storm({ world, traffic, service, watchdog }: Run) {
+async function storm({ world, traffic, service, watchdog, compliance }: Run) {
   const { random, scenario, addresses, chain } = world;
   if (!scenario.tankStartsEmpty) traffic.fillTank(ETHER);
   world.stormy = true;
@@ -84,6 +86,7 @@ async function storm({ world, traffic, service, watchdog }: Run) {
       );
     }
     for (let steps = random.pick([0, 1, 1, 1, 2]); steps > 0; steps--) await service.step();
+    await compliance.act();
   }
 }
 
@@ -154,12 +157,14 @@ function checkAll(run: Run, checkSwept: (subject: Case) => void) {
 }
 
 async function play(run: Run, script: Script) {
-  const { world, traffic, service } = run;
+  const { world, traffic, service, compliance } = run;
   await script(run);
   world.story.tell("calm");
   traffic.calmDown();
   if (world.obstructing) await endureObstruction(run);
   await comeToRest(run, 8);
+  for (const subject of casesOf(run)) compliance.checkWhole(subject);
+  if (await compliance.releaseAll()) await comeToRest(run, 0);
   checkAll(run, checkSweptUnasked);
   await service.request({ kind: "collect" });
   await comeToRest(run, 0);
@@ -169,7 +174,7 @@ async function play(run: Run, script: Script) {
 /** One run. Everything in it follows from the seed. */
 export function simulate(seed: number, print?: (line: string) => void) {
   const random = new Random(seed);
-  return runScript(new World(drawScenario(random), random, new Story(print)), storm, print);
+  return runScript(new World(drawScenario(random), random, new Story(print)), storm, print, seed);
 }
 
 /** Plays a script in place of the random storm, under the same rules. No trouble strikes by itself. */
@@ -177,7 +182,7 @@ export function simulateScript(changes: Partial<Scenario>, script: Script) {
   return runScript(new World({ ...PLAIN_SCENARIO, ...changes }, new Random(0), new Story()), script);
 }
 
-async function runScript(world: World, script: Script, print?: (line: string) => void) {
+async function runScript(world: World, script: Script, print?: (line: string) => void, seed?: number) {
   const { story } = world;
   story.tell(JSON.stringify(world.scenario));
 
@@ -188,10 +193,14 @@ async function runScript(world: World, script: Script, print?: (line: string) =>
     story.count("block in mid-step");
     traffic.play();
   };
-  const service = new Service({ world, store, watchdog, meanwhile }, print && ((line) => story.show(line)));
+  const compliance = new Compliance(seed, world, store, watchdog);
+  const service = new Service(
+    { world, store, watchdog, meanwhile, compliance },
+    print && ((line) => story.show(line)),
+  );
   try {
     const now = () => world.chain.seconds * 1000;
-    await withSeededGlobals(now, () => play({ world, traffic, service, watchdog }, script));
+    await withSeededGlobals(now, () => play({ world, traffic, service, watchdog, compliance }, script));
   } catch (error) {
     watchdog.require(false, `error: ${error instanceof Error ? error.stack : error}`);
   } finally {
