@@ -70,6 +70,13 @@ const server = createServer(async (request, response) => {
     if (replay.latencyMs > 0) await sleep(replay.latencyMs);
   }
   if (!methods[method]) throw new Error(`The replay server lacks ${method}`);
+  // As a sound node does. The service asks this at its start.
+  if (method === "eth_getBalance" && !(numberOf(params[1]) <= replay.head)) {
+    response.end(
+      JSON.stringify({ jsonrpc: "2.0", id, error: { code: -32000, message: "header not found" } }),
+    );
+    return;
+  }
   const result = methods[method](...params);
   const body = Buffer.isBuffer(result) ? result : Buffer.from(JSON.stringify(result));
   const opening = `{"jsonrpc":"2.0","id":${id},"result":`;
