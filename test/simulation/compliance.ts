@@ -48,6 +48,10 @@ export class Compliance {
     if (newest.length === 0) return;
     const { id, held } = random.pick(newest);
     if (held) return random.chance(0.5) ? this.#release(id) : undefined;
+    await this.hold(id);
+  }
+
+  async hold(id: string) {
     const outcome = (await this.store.write((db) => tryHold(db, id, "request"))) ? "hold" : "hold too late";
     this.world.story.tell(`${outcome} ${id.slice(0, 6)}`, outcome);
     this.watchdog.onCommit();

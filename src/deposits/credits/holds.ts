@@ -3,6 +3,7 @@ import { readProgress, updateProgress } from "../../core/installation/state.js";
 import type { Address, Asset } from "../../core/primitives.js";
 import { unindexed } from "../../core/store/filters.js";
 import type { Db } from "../../core/store/schema.js";
+import type { Holding } from "../ledger/journal.js";
 import { sumByAsset } from "../ledger/sum-by-asset.js";
 import type { DepositRow, HoldReason } from "../tables.js";
 
@@ -13,6 +14,19 @@ export function screen(sender: Address | null, blocked: ReadonlySet<Address> | u
   if (!blocked) return null;
   if (!sender) return "unknown_sender";
   return blocked.has(sender) ? "blocked_sender" : null;
+}
+
+/** A `balance` deposit has no hash to be known by. So it may be any held one that a reorg took, mined again. */
+export async function reasonOfLostHold(db: Db, { address, asset }: Holding): Promise<HoldReason | null> {
+  const lost = await db
+    .selectFrom("deposits")
+    .select("hold_reason")
+    .where("held", "=", sql.lit(1 as const))
+    .where("address", "=", address)
+    .where((eb) => unindexed(eb.and([eb("status", "=", "FAILED"), eb("asset", "=", asset)])))
+    .limit(1)
+    .executeTakeFirst();
+  return lost?.hold_reason ?? null;
 }
 
 /** Has the worker drop whatever it is signing, since that was decided without this change. */

@@ -8,7 +8,7 @@ import { findEntries, post, repost } from "../ledger/journal.js";
 import type { Credit } from "../ledger/movements.js";
 import type { DepositRow } from "../tables.js";
 import { allowanceOf, spendAllowance } from "./allowance.js";
-import { noteHoldChange, screen } from "./holds.js";
+import { noteHoldChange, reasonOfLostHold, screen } from "./holds.js";
 import { revise } from "./revise.js";
 
 export function idsOf(deposits: readonly { id: string }[]): string[] {
@@ -44,7 +44,10 @@ export async function recordDeposits(
   const rows: DepositRow[] = [];
   for (const { id, address, asset, amount, source, hash, sender, verified } of credits) {
     // One that has been held before keeps its hold, or its release.
-    const hold_reason = known.get(id)?.hold_reason ? null : screen(sender, blocked);
+    const hold_reason = known.get(id)?.hold_reason
+      ? null
+      : (screen(sender, blocked) ??
+        (source === "balance" ? await reasonOfLostHold(db, { address, asset }) : null));
     if (hold_reason) held.push(id);
     const seen = {
       ...(hold_reason && ({ held: 1, hold_reason } as const)),
