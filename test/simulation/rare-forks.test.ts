@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { ETHER, GWEI, PLAIN_TOKEN, TANK, TOKEN_MINIMUM, USUAL_TIP } from "./cast.js";
+import { ETHER, GWEI, PAYOUT_CONTRACT, PLAIN_TOKEN, TANK, TOKEN_MINIMUM, USUAL_TIP } from "./cast.js";
 import { Rpc } from "./rpc.js";
 import { begin, credited, lastSignedBy, mine, play } from "./scripts.js";
 import { simulateScript } from "./simulation.js";
@@ -152,4 +152,27 @@ test("two payments are mined again in another order, ahead of a sweep that was g
     const waiting =
       "select d.amount from deposits d join sweeps s on s.id = sweep_id where s.block_number is null";
     expect(watchdog.rows(waiting)).toEqual([{ amount: `${4n * TOKEN_MINIMUM}` }]);
+  }));
+
+test("a lost fork's sweep takes a pending deposit, and the next sweep takes its dust", () =>
+  play({ confirmations: 3, traces: "none", poolIsContract: true }, async (run, address) => {
+    const { world, traffic, service } = run;
+    await service.step();
+    const early = traffic.pay(address, 9n * ETHER);
+    const payments = [{ to: address, amount: ETHER, way: "call" }] as const;
+    mine(run, early);
+    for (const _ of [1, 2]) mine(run);
+    await service.step();
+    const lost = lastSignedBy(run, address);
+
+    world.chain.rollBack(3);
+    mine(run, traffic.send(PAYOUT_CONTRACT, { kind: "payout", payments }));
+    mine(run, early);
+    mine(run, lost);
+    await service.request({ kind: "check", next: 1, last: 1 });
+    await service.step();
+    expect(lastSignedBy(run, address).nonce).toBe(1);
+    for (const _ of [1, 2]) mine(run);
+    await service.step();
+    expect(credited(run, address)).toBe(10n * ETHER);
   }));

@@ -1,4 +1,4 @@
-import { type Address, type Hex, min, NATIVE } from "../../src/core/primitives.js";
+import { type Address, type Hex, min, NATIVE, sum } from "../../src/core/primitives.js";
 import type { DepositView } from "../../src/deposits/credits/view.js";
 import { DEPLOYMENT_PROXY } from "../../src/experimental/forwarder-address.js";
 import { coveredReverts, notKnownUnconfirmed, undecidable } from "./allowances.js";
@@ -113,6 +113,13 @@ export class Watchdog extends Judge {
     };
     const before = lines.slice(0, lines.findLastIndex(isFromOtherFork) + 1);
     const unconfirmed = before.filter(({ block }) => !block.confirmed);
-    return min(total(unconfirmed, "deposit"), total(lines.filter(isFromOtherFork), "swept", "fee"));
+    const moved = lines.filter(isFromOtherFork);
+    // What such a sweep kept back for its fee and did not pay has left with its deposit, as far as the books go.
+    const dust = [...this.world.signed.values()].flatMap((transaction) => {
+      const own = moved.filter(({ hash }) => hash === transaction.hash);
+      const isCoinSweep = transaction.to === POOL && total(own, "swept") > 0n;
+      return isCoinSweep ? [mostCostOf(transaction) - total(own, "swept", "fee")] : [];
+    });
+    return min(total(unconfirmed, "deposit"), total(moved, "swept", "fee") + sum(dust));
   }
 }
