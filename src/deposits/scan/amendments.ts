@@ -81,11 +81,9 @@ async function undisputed(
       .filter(({ id, status }) => status !== "FAILED" && !seenAgain.has(id))
       .map(({ address }) => address),
   );
-  // A balance has shown that these never arrived.
+  // A balance has shown that these never arrived, or another deposit has been credited with their money.
   const disproved = new Set(idsOf(deposits.filter(({ status }) => status === "FAILED")));
-  return credits.filter(
-    ({ id, address, verified }) => !disputed.has(address) && (verified || !disproved.has(id)),
-  );
+  return credits.filter(({ id, address }) => !disputed.has(address) && !disproved.has(id));
 }
 
 /** A payment that was missed may have covered what another of its block fell short of. That much is credited already. */
