@@ -7,7 +7,7 @@ export async function withSeededGlobals<Result>(now: () => number, work: () => P
   let serial = 0;
   Date.now = now;
   crypto.randomUUID = () =>
-    `${crypto.createHash("sha1").update(`${serial++}`).digest("hex").slice(0, 8)}-0-0-0-0`;
+    `${crypto.createHash("sha1").update(`${serial++}`).digest("hex").slice(0, 8)}-${serial}-0-0-0`;
   syncBuiltinESMExports();
   try {
     return await work();
