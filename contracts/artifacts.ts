@@ -3,6 +3,7 @@ import { compile, readSources, SHIPPED_SETTINGS } from "./solidity.js";
 
 const ARTIFACTS = [
   { contract: "ForwarderFactory", constant: "FACTORY_BYTECODE", path: "experimental/factory" },
+  { contract: "SweepDelegate", constant: "DELEGATE_BYTECODE", path: "deposits/delegation/delegate" },
   { contract: "BalanceReader", constant: "BALANCE_READER_BYTECODE", path: "core/chain/balance-reader" },
   {
     contract: "BalanceProbe",

@@ -15,7 +15,7 @@ interface CompilerOutput {
 
 const require = createRequire(import.meta.url);
 
-/** Forwarder addresses depend on these, and on the versions of solc and OpenZeppelin in package.json. */
+/** The addresses of forwarders and of the delegate contract depend on these, and on the versions of solc and OpenZeppelin in package.json. */
 export const SHIPPED_SETTINGS = {
   // The last version without PUSH0, which some chains still lack.
   evmVersion: "paris",

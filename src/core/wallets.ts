@@ -23,6 +23,7 @@ export const CHAIN_SETTINGS: readonly string[] = [
   "MAX_FEE_PERCENT",
   "BUMP_AFTER_BLOCKS",
   "TOKENS",
+  "TOKEN_SWEEP",
   "MIN_DEPOSIT",
   "AUTO_SWEEP",
   "ADDRESS_KIND",
@@ -68,7 +69,7 @@ export function inTermsOf(id: string, message: string): string {
   if (id === MAIN) return message;
   return message
     .replace(CHAIN_SETTING_IN_TEXT, (name) => settingOf(id, name))
-    .replace(/`deposit-proxy (recover|set-pool|audit)\b(?! --wallet)/g, `$& --wallet ${id}`);
+    .replace(/`deposit-proxy (recover|set-pool|audit|undelegate)\b(?! --wallet)/g, `$& --wallet ${id}`);
 }
 
 /** For `.catch`: a refusal then names the wallet, and that wallet's settings. */

@@ -33,6 +33,10 @@ export function openRequests(db: Db): Promise<RequestRow[]> {
   return db.selectFrom("requests").selectAll().where("done_at", "is", null).orderBy("seq").execute();
 }
 
+export function findRequest(db: Db, seq: number): Promise<RequestRow | undefined> {
+  return db.selectFrom("requests").selectAll().where("seq", "=", seq).executeTakeFirst();
+}
+
 function selectRescans(db: Db) {
   return db.selectFrom("requests").selectAll().where("kind", "=", "rescan");
 }
@@ -96,7 +100,7 @@ async function submitAndWait(store: Store, request: NewRequest): Promise<void> {
   const seq = await submit(store, request);
   let place = request.next ?? null;
   for (let deadline = performance.now() + PATIENCE_MS; performance.now() < deadline; await sleep(POLL_MS)) {
-    const row = await store.db.selectFrom("requests").selectAll().where("seq", "=", seq).executeTakeFirst();
+    const row = await findRequest(store.db, seq);
     if (row?.done_at !== null) return;
     if (row.next !== place) deadline = performance.now() + PATIENCE_MS;
     place = row.next;

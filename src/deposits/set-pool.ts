@@ -4,6 +4,7 @@ import { readAssets } from "../core/installation/assets.js";
 import { checkIdentity, type Identity, recordOwnKeys } from "../core/installation/identity.js";
 import { addPool, readInstallation, updateInstallation } from "../core/installation/state.js";
 import type { Address } from "../core/primitives.js";
+import { countDelegated } from "../core/sender/delegations.js";
 import { openTransactions } from "../core/sender/transactions.js";
 import type { Db } from "../core/store/schema.js";
 import type { Write } from "../core/store/store.js";
@@ -15,6 +16,8 @@ import { OWNER } from "./sweeps/round.js";
 export interface PoolChange {
   readonly pool: Address;
   readonly previous: Address;
+  /** How many addresses are delegated, each to a contract that pays the pool of its time. */
+  readonly delegated: number;
 }
 
 async function whyNoPool(db: Db, pool: Address): Promise<string | undefined> {
@@ -62,6 +65,10 @@ export function setPool(write: Write, identity: Identity, pool: Address): Promis
       await updateInstallation(db, { pool });
       await wakeSweeps(db);
     }
-    return { pool: checksummed(pool), previous: checksummed(recorded.pool) };
+    return {
+      pool: checksummed(pool),
+      previous: checksummed(recorded.pool),
+      delegated: await countDelegated(db),
+    };
   });
 }

@@ -15,6 +15,7 @@ export interface OwnSettings {
   /** As decimals in whole units. A smaller payment is booked and swept, but neither listed nor announced. */
   readonly minDeposits: ReadonlyMap<Asset, string>;
   readonly addressKind: KindName;
+  readonly tokenSweep: "top-up" | "delegate";
   readonly walletApi: "public" | "key";
   /** An absolute path. */
   readonly blockedSendersFile: string | undefined;
@@ -41,6 +42,7 @@ export function readOwnSettings(reader: SettingsReader): OwnSettings {
     startIndex: reader.optional("START_INDEX", value.wholeNumber(0, MAX_INDEX)),
     minDeposits: readMinDeposits(reader),
     addressKind: reader.optional("ADDRESS_KIND", value.oneOf(...KIND_NAMES)) ?? "key",
+    tokenSweep: reader.optional("TOKEN_SWEEP", value.oneOf("top-up", "delegate")) ?? "top-up",
     walletApi: reader.optional("WALLET_API", value.oneOf("public", "key")) ?? "public",
     blockedSendersFile: reader.optional("BLOCKED_SENDERS_FILE", value.filePath(reader.folder)),
     salvageMaxGas: BigInt(

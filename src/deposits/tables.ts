@@ -121,13 +121,13 @@ export interface SkippedBlocksRow {
 /** Work that an API process asks of the worker, which may be another process. */
 export interface RequestRow {
   seq: number;
-  kind: "collect" | "check" | "rescan";
+  kind: "collect" | "check" | "rescan" | "undelegate";
   address: Address | null;
   hash: Hex | null;
   /** What is left to do: block numbers for a rescan, address positions for a check. */
   next: number | null;
   last: number | null;
-  /** The rest is for rescans: where it began, how it ended and why, and how many entries and blocks it booked or missed. */
+  /** The rest is for rescans: where it began, how it ended and why (an undelegation too), and how many entries and blocks it booked or missed. */
   first?: number | null;
   outcome?: "SUCCESS" | "FAILED" | "CANCELLED" | null;
   detail?: string | null;

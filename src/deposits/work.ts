@@ -63,7 +63,7 @@ export class DepositWork implements Work {
     const ofKind = (wanted: RequestRow["kind"]): RequestRow[] =>
       this.#requests.filter(({ kind }) => kind === wanted);
     for (const { address } of ofKind("collect")) await write((books) => forceSweeps(books, address));
-    more = (await this.#sweeper.run(head)) || more;
+    more = (await this.#sweeper.run(head, { undelegation: ofKind("undelegate")[0] })) || more;
     for (const { seq } of ofKind("collect"))
       await write((books) => updateRequest(books, seq, { done_at: Date.now() }));
     for (const request of ofKind("check")) {

@@ -6,14 +6,9 @@ import {
   parseAbi,
   toEventSelector,
 } from "viem/utils";
+import { DEPLOYMENT_PROXY } from "../core/chain/deployment-proxy.js";
 import { type Address, type Asset, type Hex, NATIVE } from "../core/primitives.js";
-import {
-  DEPLOYMENT_PROXY,
-  factoryAddress,
-  factoryDeploymentData,
-  forwarderAddress,
-  forwarderSalt,
-} from "./forwarder-address.js";
+import { factoryAddress, factoryDeployment, forwarderAddress, forwarderSalt } from "./forwarder-address.js";
 
 const FLUSH_ABI = parseAbi(["function flush(address asset, bytes32[] salts) returns (uint256[] moved)"]);
 const FLUSH_ALONE_ABI = parseAbi(["function flushAlone(address token, bytes32 salt)"]);
@@ -36,7 +31,7 @@ interface FlushedLog {
 
 /** Deploys the pool's factory. Anyone may send it; it reverts if the factory is there already. */
 export function deploymentCall(pool: Address): Call {
-  return { to: DEPLOYMENT_PROXY, data: factoryDeploymentData(pool) };
+  return { to: DEPLOYMENT_PROXY, data: factoryDeployment(pool).data };
 }
 
 export function flushCall(pool: Address, asset: Asset, keyAddresses: readonly Address[]): Call {

@@ -1,20 +1,22 @@
-import { NodeFault, undefinedIf } from "../core/chain/errors.js";
+import { undefinedIf } from "../core/chain/errors.js";
 import type { Usage } from "../core/chain/gas.js";
-import { goingPrice, type Market } from "../core/chain/prices.js";
-import { readRefusal } from "../core/chain/refusals.js";
-import { call, hasCode } from "../core/chain/state.js";
+import { call } from "../core/chain/state.js";
 import { chunks, groupBy } from "../core/collections.js";
-import { type Address, type Asset, min, NATIVE } from "../core/primitives.js";
+import { type Address, type Asset, NATIVE } from "../core/primitives.js";
 import type { Change } from "../core/store/store.js";
-import { tankReason } from "../deposits/sweeps/gas-tank.js";
+import {
+  batchSize,
+  deploy,
+  estimateBatch,
+  tankReason,
+  undefinedIfTooLarge,
+} from "../deposits/sweeps/gas-tank.js";
 import type { Job } from "../deposits/sweeps/jobs.js";
-import { feeObstacle, type Limits } from "../deposits/sweeps/policy.js";
+import { feeObstacle } from "../deposits/sweeps/policy.js";
 import type { WaitingReason } from "../deposits/sweeps/reasons.js";
 import { batchBudget, launch, type Round, wait } from "../deposits/sweeps/round.js";
-import { decodeFlushResult, deploymentCall, FAILED_FLUSH_GAS, flushCall } from "./factory.js";
-import { factoryAddress } from "./forwarder-address.js";
-
-const FORWARDERS_PER_FLUSH = 100;
+import { decodeFlushResult, FAILED_FLUSH_GAS, flushCall } from "./factory.js";
+import { factoryDeployment } from "./forwarder-address.js";
 
 /** No flush of one address costs less, since CREATE2 alone does not. */
 const LEAST_FLUSH: Usage = { gas: 32_000n, extraFeeWei: 0n };
@@ -26,34 +28,15 @@ interface Batch {
   readonly jobs: readonly Job[];
 }
 
-/** Whether the node's fee cap leaves room for the price to double, as far as `MAX_FEE_GWEI` lets it. */
-function fitsFeeCap({ gas }: Usage, market: Market, { maxFeeWei, feeCapWei }: Limits): boolean {
-  return gas * min(2n * goingPrice(market), maxFeeWei) <= feeCapWei;
-}
-
-/** For `.catch`. */
-function undefinedIfTooLarge(error: unknown): undefined {
-  if (error instanceof NodeFault && readRefusal(error.message).kind === "too_large") return undefined;
-  throw error;
-}
-
 /** Undefined where the factory is there. */
 export async function deployFactory(
   round: Round,
   pool: Address,
   changes: Change[],
 ): Promise<WaitingReason | undefined> {
-  if (await hasCode(round.node, factoryAddress(pool), round.head)) return undefined;
-  const request = deploymentCall(pool);
-  if (round.tank.isSending(request)) return "deploying_factory";
-  const usage = await round.tank.estimate(request);
-  // It reverts where someone has deployed it since the scanned block.
-  if (!usage)
-    return (await hasCode(round.node, factoryAddress(pool), "latest")) ? "deploying_factory" : "flush_fails";
-  const signed = await round.tank.sign(request, usage);
-  if (typeof signed === "string") return tankReason(signed);
-  changes.push(launch(round, signed, []));
-  return "deploying_factory";
+  const state = await deploy(round, factoryDeployment(pool), changes);
+  if (state === "deployed") return undefined;
+  return state === "deploying" ? "deploying_factory" : state === "fails" ? "flush_fails" : tankReason(state);
 }
 
 /** Flushes in one transaction all of the batch that can go. Each of the others waits, with its own reason. */
@@ -103,12 +86,9 @@ async function startFlush(round: Round, { pool, asset, jobs: due }: Batch, chang
   while (jobs.length > 0) {
     const count = jobs.length;
     // An address may be frozen, or flushed by a stranger, before this is mined. That must not revert the rest.
-    const usage = await round.tank
-      .estimate(request(), asset === NATIVE || count === 1 ? 0n : FAILED_FLUSH_GAS)
-      .catch(undefinedIfTooLarge);
+    const spareGas = asset === NATIVE || count === 1 ? 0n : FAILED_FLUSH_GAS;
+    const usage = await estimateBatch(round, request(), { size: count, spareGas });
     if (!usage) return split();
-    const affordable = goingPrice(market) <= round.limits.maxFeeWei;
-    if (count > 1 && affordable && !fitsFeeCap(usage, market, round.limits)) return split();
     holdBackDust({ gas: usage.gas / BigInt(count), extraFeeWei: usage.extraFeeWei / BigInt(count) });
     if (jobs.length < count) continue;
     const signed = await round.tank.sign(request(), usage, batchBudget(round, jobs));
@@ -128,8 +108,8 @@ async function startFlush(round: Round, { pool, asset, jobs: due }: Batch, chang
 export async function startFlushes(round: Round, jobs: readonly Job[], changes: Change[]): Promise<void> {
   const pool = jobs[0]?.pool;
   if (!pool) return;
-  const size = Number(round.terms.get("batchSize", round.head.number) ?? FORWARDERS_PER_FLUSH);
   for (const [asset, holders] of groupBy(jobs, (job) => job.asset)) {
-    for (const batch of chunks(holders, size)) await startFlush(round, { pool, asset, jobs: batch }, changes);
+    for (const batch of chunks(holders, batchSize(round)))
+      await startFlush(round, { pool, asset, jobs: batch }, changes);
   }
 }

@@ -1,13 +1,14 @@
 // The client package loads this file, so it uses nothing of Node's, not even Buffer.
-import { keccak_256 } from "@noble/hashes/sha3.js";
-import { bytesToHex, hexToBytes } from "@noble/hashes/utils.js";
+import {
+  create2Address,
+  type Deployment,
+  deploymentOf,
+  hash,
+  toAddress,
+  word,
+} from "../core/chain/deployment-proxy.js";
 import type { Address, Hex } from "../core/primitives.js";
 import { FACTORY_BYTECODE } from "./factory.artifact.js";
-
-/** The deterministic deployment proxy, which most chains have at this address. */
-export const DEPLOYMENT_PROXY: Address = "0x4e59b44847b379578588920ca78fbf26c0b4956c";
-
-const FACTORY_SALT = word("0x00");
 
 /** A forwarder's creation code, around its implementation's address. See ForwarderFactory.sol. */
 const STUB_HEAD = "0x601f8060093d393df3363d3d373d3d363d73";
@@ -44,15 +45,14 @@ export function forwarderSalt(keyAddress: Address): Hex {
   return word(keyAddress);
 }
 
-/** What the deployment proxy takes: a salt, then the creation code. */
-export function factoryDeploymentData(pool: Address): Hex {
-  return concat(FACTORY_SALT, FACTORY_BYTECODE, word(pool));
+export function factoryDeployment(pool: Address): Deployment {
+  return deploymentOf(FACTORY_BYTECODE, pool);
 }
 
 function factoryOf(pool: Address): Factory {
   const known = factories.get(pool);
   if (known) return known;
-  const address = create2Address(DEPLOYMENT_PROXY, FACTORY_SALT, hash(FACTORY_BYTECODE, word(pool)));
+  const { address } = factoryDeployment(pool);
   const factory = { address, stubHash: stubHashOf(address) };
   if (factories.size >= POOLS_REMEMBERED) factories.clear();
   factories.set(pool, factory);
@@ -63,28 +63,7 @@ function stubHashOf(factory: Address): Hex {
   return hash(STUB_HEAD, firstCreationOf(factory), STUB_TAIL);
 }
 
-/** EIP-1014. */
-function create2Address(creator: Address, salt: Hex, codeHash: Hex): Address {
-  return toAddress(hash("0xff", creator, salt, codeHash));
-}
-
 /** The hash is of the RLP list [contract, nonce], and a contract's nonce starts at 1. */
 function firstCreationOf(contract: Address): Address {
   return toAddress(hash("0xd694", contract, "0x01"));
-}
-
-function toAddress(digest: Hex): Address {
-  return `0x${digest.slice(-40)}`;
-}
-
-function hash(...parts: Hex[]): Hex {
-  return `0x${bytesToHex(keccak_256(hexToBytes(concat(...parts).slice(2))))}`;
-}
-
-function concat(...parts: Hex[]): Hex {
-  return `0x${parts.map((part) => part.slice(2)).join("")}`;
-}
-
-function word(value: Hex): Hex {
-  return `0x${value.slice(2).padStart(64, "0")}`;
 }

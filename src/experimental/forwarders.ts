@@ -1,4 +1,5 @@
 import type { Block, Header } from "../core/chain/blocks.js";
+import { DEPLOYMENT_PROXY } from "../core/chain/deployment-proxy.js";
 import type { Node } from "../core/chain/node.js";
 import type { Receipts } from "../core/chain/receipts.js";
 import { hasCode } from "../core/chain/state.js";
@@ -12,7 +13,7 @@ import type { Flush } from "../deposits/ledger/movements.js";
 import type { Watched } from "../deposits/scan/block-reader.js";
 import { flushAloneCall, readFlushCall, readFlushed } from "./factory.js";
 import { deployFactory, startFlushes } from "./flushes.js";
-import { DEPLOYMENT_PROXY, factoryAddress, forwarderAddress } from "./forwarder-address.js";
+import { factoryAddress, forwarderAddress } from "./forwarder-address.js";
 import { checkNextForwarders, findFlushed } from "./past-flushes.js";
 
 /** What our factories logged, and what the gas tank asked of them where they logged nothing. */

@@ -10,6 +10,7 @@ import { endRow } from "./processes.js";
 import { figure } from "./report.js";
 import { create, status } from "./requests.js";
 import { sweeps } from "./sweeps.js";
+import { delegation, topUps } from "./tokens.js";
 
 const ROWS: Record<string, [title: string, measure: () => Promise<void>]> = {
   create: ["POST /create, 64 connections", create],
@@ -20,6 +21,8 @@ const ROWS: Record<string, [title: string, measure: () => Promise<void>]> = {
   "busy-status": ["GET /status/:txHash during a catch-up", statusDuringCatchUp],
   calls: ["node calls for a block that pays none of our addresses", nodeCalls],
   sweeps: ["deposits of ether, all confirmed in one block", sweeps],
+  "top-ups": ["token deposits in one block, swept with top-ups", topUps],
+  delegation: ["token deposits in one block, swept by delegation", delegation],
   chains: ["five chains in one process, beside one; the median of three runs", chains],
   postgres: ["the same work on PostgreSQL, on this machine too", postgres],
 };

@@ -1,7 +1,8 @@
 import { toQuantity, zeroPadValue } from "ethers";
 import { expect, test } from "vitest";
+import { DEPLOYMENT_PROXY } from "../../src/core/chain/deployment-proxy.js";
 import type { Address } from "../../src/core/primitives.js";
-import { DEPLOYMENT_PROXY, factoryAddress } from "../../src/experimental/forwarder-address.js";
+import { factoryAddress } from "../../src/experimental/forwarder-address.js";
 import { ETH, expectExactBooks, minedTransactions, startTokenService } from "../deposits/tokens/world.js";
 import { startChain } from "../support/chain.js";
 import { deploy } from "../support/contracts.js";

@@ -1,6 +1,7 @@
 import type { Signer } from "../../src/core/keys/keyring.js";
 import { MasterKey } from "../../src/core/keys/master-key.js";
 import type { Address, Asset } from "../../src/core/primitives.js";
+import { delegateOf } from "../../src/deposits/delegation/contract.js";
 import { factoryAddress, forwarderAddress } from "../../src/experimental/forwarder-address.js";
 
 // The accounts and units that every run shares.
@@ -36,6 +37,7 @@ export const masterKey = MasterKey.fromSeed(new Uint8Array(32).fill(7));
 export const keyring = masterKey.keyring();
 export const signer = keyring.signer as Signer;
 export const TANK = signer.gasTank;
+export const DELEGATE = delegateOf(POOL, TANK).address;
 const KEY_ADDRESSES = Array.from({ length: MAX_ADDRESSES }, (_, index) => keyring.addressAt(index));
 export const FORWARDER_OF = new Map(KEY_ADDRESSES.map((key) => [key, forwarderAddress(POOL, key)]));
 

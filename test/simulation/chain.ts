@@ -107,7 +107,9 @@ export class Chain {
     if (nonce !== undefined && (nonce !== block.state.nonce(from) || !funded || maxFee < block.baseFee))
       return false;
 
-    const needed = gasNeeded(transaction, this.scenario);
+    // They stand even if the call reverts.
+    for (const authorization of transaction.authorizations ?? []) block.state.authorize(authorization);
+    const needed = gasNeeded(transaction, this.scenario, block.state);
     const execution = new Execution(block.state, transaction, this.scenario);
     const succeeded = execution.succeeded && gas >= needed;
     if (succeeded) block.state = execution.state;

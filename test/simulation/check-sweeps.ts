@@ -24,15 +24,20 @@ function calmFee({ world, holding: { address } }: Case) {
   );
 }
 
-/** The part of its gas limit that a key's sweep of coin did not need. It leaves with the next deposit. */
-function dustOf(line: Line | undefined) {
+/** What a key's sweep of coin set aside for fees and did not need. It leaves with the next deposit. */
+function dustOf({ watchdog }: Case, line: Line | undefined) {
   if (!line?.receipt || line.source !== "transaction") return 0n;
   const { transaction, gasUsed, price } = line.receipt;
-  return mostCostOf(transaction) - transaction.value - gasUsed * price;
+  const [attempt] = watchdog.rows<{ extra_fee: string }>(
+    "select extra_fee from attempts where hash = ?",
+    line.hash,
+  );
+  return mostCostOf(transaction) + BigInt(attempt?.extra_fee ?? 0) - transaction.value - gasUsed * price;
 }
 
 /** The next sweep was sized on a fork that held another attempt of this one. So it took none of this one's dust along. */
-function earlierDust({ world, watchdog, lines }: Case) {
+function earlierDust(subject: Case) {
+  const { world, lines } = subject;
   const mined = [...world.chain.blocks.values()].flatMap(({ receipts }) =>
     receipts.map(({ transaction }) => transaction),
   );
@@ -45,11 +50,7 @@ function earlierDust({ world, watchdog, lines }: Case) {
       const hadRival = mined.some(
         ({ from, nonce, hash }) => from === own?.from && nonce === own.nonce && hash !== own.hash,
       );
-      const [attempt] = watchdog.rows<{ extra_fee: string }>(
-        "select extra_fee from attempts where hash = ?",
-        line.hash,
-      );
-      return hadRival ? dustOf(line) + BigInt(attempt?.extra_fee ?? 0) : 0n;
+      return hadRival ? dustOf(subject, line) : 0n;
     }),
   );
 }
@@ -66,7 +67,15 @@ function leftOf(subject: Case) {
   const { world, holding, lines } = subject;
   const balance = world.chain.head.state.balance(holding.address, holding.asset);
   const gas = min(balance, gasAccount(lines).unspent) + refundedGas(subject);
-  return balance - gas - earlierDust(subject) - dustOf(lines.findLast(({ kind }) => kind === "swept"));
+  return (
+    balance -
+    gas -
+    earlierDust(subject) -
+    dustOf(
+      subject,
+      lines.findLast(({ kind }) => kind === "swept"),
+    )
+  );
 }
 
 /** On any fork: the fees of the service's transactions that were to sweep this holding, and did not. */
@@ -74,7 +83,9 @@ function wastedFees({ world, holding: { address, asset } }: Case) {
   const concerns = ({ from, to, action }: Transaction) =>
     action.kind === "flush"
       ? action.asset === asset && action.forwarders.includes(address)
-      : from === address && to === (asset === NATIVE ? POOL : asset);
+      : action.kind === "batch"
+        ? action.token === asset && action.orders.some(({ holder }) => holder === address)
+        : from === address && to === (asset === NATIVE ? POOL : asset);
   return [...world.chain.blocks.values()]
     .flatMap(({ receipts }) => receipts)
     .filter(({ transaction }) => transaction.byService && concerns(transaction))
@@ -125,6 +136,7 @@ export function checkSweeps(subject: Case, deposits: Map<DepositRow, Line | unde
     watchdog.require(matches, `sweeps: ${arrival.hash} from ${name} is not booked as it was mined`);
     const whose = arrival.receipt?.transaction.byService ? "ours" : "a stranger's";
     world.story.count(`swept: ${isKey(holding.address) ? "key" : `flush, ${whose}`}`);
+    if (arrival.receipt?.transaction.action.kind === "batch") world.story.count("swept: by delegation");
     if (isKey(holding.address) && sweep?.transaction_id === null) world.story.count("swept: abandoned bytes");
   }
 
@@ -156,7 +168,7 @@ export function checkSweeps(subject: Case, deposits: Map<DepositRow, Line | unde
     gasAccount(lines).borrowed +
     refundedGas(subject) +
     earlierDust(subject) +
-    dustOf(arrivals.at(-1));
+    dustOf(subject, arrivals.at(-1));
   watchdog.require(
     attributed <= gone,
     `sweeps: ${attributed - gone} at ${name} counts as swept, but is there`,

@@ -63,7 +63,7 @@ export class Compliance {
     this.watchdog.onCommit();
   }
 
-  /** Call after each of the worker's commits. A flush takes all, so no new one may name a forwarder that has a hold. */
+  /** Call after each of the worker's commits. A flush takes all, so no new one may name a forwarder that has a hold. Nor is such an address delegated. */
   checkNewFlushes() {
     const { world, watchdog } = this;
     if (this.#chance === 0) return;
@@ -73,10 +73,13 @@ export class Compliance {
       this.#lastTransaction,
     )) {
       this.#lastTransaction = Math.max(this.#lastTransaction, transaction_id);
-      const { hash, action } = world.signed.get(raw) ?? {};
+      const { hash, action, authorizations = [] } = world.signed.get(raw) ?? {};
       const flushed = action?.kind === "flush" ? action.forwarders : [];
       const held = watchdog.rows<DepositRow>(KEPT).find(({ address }) => flushed.includes(address));
       watchdog.require(!held, `holds: ${hash} flushes ${held?.id}`);
+      const delegated = action?.kind === "batch" ? authorizations.map(({ authority }) => authority) : [];
+      const kept = watchdog.rows<DepositRow>(KEPT).find(({ address }) => delegated.includes(address));
+      watchdog.require(!kept, `holds: ${hash} delegates the address of ${kept?.id}`);
     }
   }
 

@@ -1,13 +1,15 @@
 import { toEventSelector, zeroAddress } from "viem";
-import { type Address, type Asset, type Hex, NATIVE } from "../../src/core/primitives.js";
+import { type Address, type Asset, type Hex, min, NATIVE } from "../../src/core/primitives.js";
 import {
   CUSTOMER,
+  DELEGATE,
   FACTORY,
   FEE_COLLECTOR,
   FEE_TOKEN,
   PLAIN_TOKEN,
   POOL,
   realAsset,
+  TANK,
   TWIN_TOKEN,
 } from "./cast.js";
 import type { Scenario } from "./scenario.js";
@@ -32,12 +34,26 @@ export interface Frame extends Payment {
 const TRANSFER = toEventSelector("Transfer(address,address,uint256)");
 const ODD_TRANSFER = toEventSelector("Moved(address,address,uint256)");
 const FLUSHED = toEventSelector("Flushed(address,address,uint256)");
+const SKIPPED = toEventSelector("Skipped(address)");
 
 export const word = (value: bigint | number | Hex) =>
   (typeof value === "string" ? value.slice(2) : value.toString(16)).padStart(64, "0");
 
-export function gasNeeded({ to, action }: Pick<Call, "to" | "action">, scenario: Scenario) {
-  if (action.kind === "none") return to === POOL && scenario.poolIsContract ? 27_000n : 21_000n;
+/** What the delegate contract needs for one transfer. */
+const ORDER_GAS = 34_000n;
+
+export function gasNeeded(
+  call: Pick<Call, "to" | "action" | "authorizations">,
+  scenario: Scenario,
+  state?: State,
+) {
+  const { to, action, authorizations = [] } = call;
+  const authorizing = 25_000n * BigInt(authorizations.length);
+  if (action.kind === "batch")
+    return 23_000n + authorizing + (4_000n + min(action.gasEach, ORDER_GAS)) * BigInt(action.orders.length);
+  if (action.kind === "none" && state?.delegates.has(to)) return 21_055n;
+  if (action.kind === "none")
+    return authorizing + (to === POOL && scenario.poolIsContract ? 27_000n : 21_000n);
   return action.kind === "flush" ? 30_000n + 50_000n * BigInt(action.forwarders.length) : 52_000n;
 }
 
@@ -77,6 +93,10 @@ export class Execution {
         // A call to an address without code succeeds, and does nothing.
         if (switches.has("factory_deployed")) this.#flush(action);
         return true;
+      case "batch":
+        if (!switches.has("delegate_deployed")) return true;
+        if (from === TANK) this.#sweep(action);
+        return from === TANK;
       case "rebase":
         for (const holder of action.holders) {
           const growth = this.state.balance(holder, PLAIN_TOKEN) / 100n;
@@ -90,6 +110,14 @@ export class Execution {
     }
   }
 
+  #sweep({ token, gasEach, orders }: Extract<Action, { kind: "batch" }>) {
+    for (const { holder, amount } of orders) {
+      const runs = this.state.delegates.get(holder) === DELEGATE && gasEach >= ORDER_GAS;
+      if (!runs || !this.#transfer(token, holder, { to: POOL, amount }))
+        this.logs.push({ address: DELEGATE, topics: [SKIPPED, `0x${word(holder)}`], data: "0x" });
+    }
+  }
+
   #payInside(frame: Frame) {
     this.frames.push(frame);
     if (frame.way === "call" || frame.way === "self_destruct")
@@ -100,6 +128,7 @@ export class Execution {
     const token = realAsset(called);
     const { switches } = this.state;
     if (token === PLAIN_TOKEN && (switches.has("token_paused") || switches.has("token_hides"))) return false;
+    if (token === PLAIN_TOKEN && switches.has(from)) return false;
     if (from !== CUSTOMER && this.state.balance(from, token) < amount) return false;
     const fee = token === FEE_TOKEN ? amount / 100n : 0n;
     const logged = this.scenario.tokenLogsItsFee ? fee : 0n;

@@ -1,5 +1,14 @@
 import { expect, test, vi } from "vitest";
-import { ETHER, GWEI, PAYOUT_CONTRACT, PLAIN_TOKEN, TANK, TOKEN_MINIMUM, USUAL_TIP } from "./cast.js";
+import {
+  ETHER,
+  FEE_TOKEN,
+  GWEI,
+  PAYOUT_CONTRACT,
+  PLAIN_TOKEN,
+  TANK,
+  TOKEN_MINIMUM,
+  USUAL_TIP,
+} from "./cast.js";
 import { Rpc } from "./rpc.js";
 import { begin, credited, lastSignedBy, mine, play } from "./scripts.js";
 import { simulateScript } from "./simulation.js";
@@ -176,3 +185,26 @@ test("a lost fork's sweep takes a pending deposit, and the next sweep takes its 
     await service.step();
     expect(credited(run, address)).toBe(10n * ETHER);
   }));
+
+test("old bytes that sweep deposits which are still overstated are given all of them", async () => {
+  await play({ tokens: [FEE_TOKEN], tokenLogsItsFee: false, blocksOfState: 3 }, async (run, address) => {
+    const { world, traffic, service, watchdog } = run;
+    const payments = [100n, 1_000n * TOKEN_MINIMUM].map((amount) => traffic.pay(address, amount, FEE_TOKEN));
+    mine(run, ...payments);
+    await service.step();
+    const topUp = lastSignedBy(run, TANK);
+    mine(run, topUp);
+    await service.step();
+    const oldBytes = lastSignedBy(run, address);
+
+    world.chain.rollBack(2);
+    for (const items of [[], payments, [topUp, oldBytes], [], [], [], []]) mine(run, ...items);
+    mine(run, traffic.pay(address, 100n, FEE_TOKEN));
+    await service.step();
+    await service.step();
+    const sweeps = watchdog.rows(
+      "select sweeps.hash from sweeps join deposits on sweep_id = sweeps.id order by deposits.seq",
+    );
+    expect(sweeps).toEqual([{ hash: oldBytes.hash }, { hash: oldBytes.hash }, { hash: null }]);
+  });
+});

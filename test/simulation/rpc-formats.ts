@@ -10,11 +10,15 @@ export const quantity = (value: bigint | number) => `0x${value.toString(16)}`;
 const NOBODY = `0x${"0".repeat(40)}`;
 
 function formatTransaction({ transaction, price }: Receipt, block: Block, { hasBaseFee }: Scenario) {
-  const { hash, from, to, value, nonce = 0, input, gas, maxFee, tip } = transaction;
+  const { hash, from, to, value, nonce = 0, input, gas, maxFee, tip, authorizations } = transaction;
   return {
     ...{ hash, blockHash: block.hash, from, to, input },
     ...{ value: quantity(value), nonce: quantity(nonce), gas: quantity(gas), gasPrice: quantity(price) },
     ...(hasBaseFee && { maxFeePerGas: quantity(maxFee), maxPriorityFeePerGas: quantity(tip) }),
+    authorizationList: authorizations?.map(({ chainId, address, nonce, yParity, r, s }) => ({
+      ...{ chainId: quantity(chainId), nonce: quantity(nonce), yParity: quantity(yParity) },
+      ...{ address, r, s },
+    })),
   };
 }
 

@@ -1,16 +1,29 @@
 import { BALANCE_READER_BYTECODE } from "../../src/core/chain/balance-reader.artifact.js";
 import { meaningOf, RpcError } from "../../src/core/chain/errors.js";
 import { type Address, type Hex, NATIVE } from "../../src/core/primitives.js";
-import { CHAIN_ID, FACTORY, PLAIN_TOKEN, realAsset, USUAL_TIP } from "./cast.js";
+import { CHAIN_ID, DELEGATE, FACTORY, PLAIN_TOKEN, realAsset, USUAL_TIP } from "./cast.js";
 import { ancestorAt, type Block, type Receipt, TAG_DEPTHS } from "./chain.js";
 import { Execution, gasNeeded, word } from "./execution.js";
 import { formatBlock, formatCallTrace, formatFlatTrace, formatReceipt, quantity } from "./rpc-formats.js";
 import type { State } from "./state.js";
-import { actionOf, addressIn, assetIn, type Transaction, wordsOf } from "./transactions.js";
+import {
+  actionOf,
+  addressIn,
+  assetIn,
+  type ModelAuthorization,
+  type Transaction,
+  wordsOf,
+} from "./transactions.js";
 import type { World } from "./world.js";
 
 type At = "latest" | Hex | { blockHash: Hex };
-type CallFields = { from: Address; to: Address; data?: Hex; value?: Hex };
+type CallFields = {
+  from: Address;
+  to: Address;
+  data?: Hex;
+  value?: Hex;
+  authorizationList?: ModelAuthorization[];
+};
 
 export function refuse(message: string): never {
   throw new RpcError(message, meaningOf(message, -32000));
@@ -84,7 +97,11 @@ export class Rpc {
   }
 
   eth_getCode(address: Address, at: At) {
-    return address === FACTORY && this.#stateAt(at).switches.has("factory_deployed") ? "0x60" : "0x";
+    if (address !== FACTORY && this.world.scenario.tokenSweep !== "delegate") return "0x";
+    const { switches, delegates } = this.#stateAt(at);
+    if (delegates.has(address)) return `0xef0100${delegates.get(address)?.slice(2)}`;
+    const contract = ({ [FACTORY]: "factory_deployed", [DELEGATE]: "delegate_deployed" } as const)[address];
+    return contract && switches.has(contract) ? "0x60" : "0x";
   }
 
   eth_call(fields: CallFields, at: At, overrides?: object) {
@@ -129,11 +146,16 @@ export class Rpc {
     return refusal ? refuse(refusal) : transaction.hash;
   }
 
-  #try({ from, to, data: input = "0x", value = "0x0" }: CallFields, state: State) {
+  #try(
+    { from, to, data: input = "0x", value = "0x0", authorizationList: authorizations }: CallFields,
+    state: State,
+  ) {
     if (state.balance(from, NATIVE) < BigInt(value)) refuse("insufficient funds for transfer");
-    const call = { from, to, input, value: BigInt(value), action: actionOf(from, to, input) };
+    const call = { from, to, input, value: BigInt(value), action: actionOf(from, to, input), authorizations };
     const { succeeded, output } = new Execution(state, call, this.world.scenario);
-    return succeeded ? { output, gas: gasNeeded(call, this.world.scenario) } : refuse("execution reverted");
+    return succeeded
+      ? { output, gas: gasNeeded(call, this.world.scenario, state) }
+      : refuse("execution reverted");
   }
 
   /** A node has the blocks of every fork that it has been on. */
@@ -189,7 +211,8 @@ function readBalances({ number, state }: Block, data: Hex) {
 /** What `BalanceProbe` answers in the holder's place. */
 function probe(state: State, holder: Address, data: Hex) {
   const [sent = NATIVE, watched = NATIVE] = wordsOf(data.slice(10)).map(assetIn);
-  const isPaused = realAsset(sent) === PLAIN_TOKEN && state.switches.has("token_paused");
+  const isPaused =
+    realAsset(sent) === PLAIN_TOKEN && (state.switches.has("token_paused") || state.switches.has(holder));
   if (sent !== NATIVE && (isPaused || state.shown(holder, sent) <= 0n)) refuse("execution reverted");
   return `0x${word(Number(realAsset(sent) === realAsset(watched)))}`;
 }

@@ -22,7 +22,7 @@ const often = <T>(count: number, value: T) => Array<T>(count).fill(value);
  */
 export function drawScenario(random: Random) {
   const sometimes = (...chances: number[]) => random.pick([0, ...chances]);
-  return {
+  const scenario = {
     confirmations: random.pick<Confirmations>([1, 2, 2, 3, 3, 4, "safe", "finalized"]),
     autoSweep: random.chance(0.93),
     maxFeeGwei: random.pick([40, 200]),
@@ -93,6 +93,16 @@ export function drawScenario(random: Random) {
     blocksMidStep: sometimes(0.03),
     crashes: sometimes(0.002, 0.01),
   };
+  const delegates = scenario.hasBaseFee && scenario.tokens.length > 0 && random.chance(0.5);
+  return {
+    ...scenario,
+    tokenSweep: delegates ? ("delegate" as const) : ("top-up" as const),
+    // Per block.
+    freezes: delegates ? sometimes(0.2) : 0,
+    /** A stranger puts authorizations from the mempool into a transaction of their own. */
+    replays: delegates ? sometimes(0.3) : 0,
+    undelegations: delegates ? sometimes(0.15) : 0,
+  };
 }
 
 /** For scripts: key addresses, one token and a sound node. */
@@ -117,6 +127,7 @@ export const PLAIN_SCENARIO: Scenario = {
   obstruction: "none",
   tokenTrick: "none",
   allowance: 1_000,
+  tokenSweep: "top-up",
 };
 
 /** As in `TOKENS`. */
@@ -132,6 +143,7 @@ export function settingsOf(scenario: Scenario) {
     autoSweep,
     maxFeePercent,
     bumpAfterBlocks,
+    tokenSweep: scenario.tokenSweep,
     walletId: "main",
     wallets: [{ id: "main", pool: POOL }],
     pool: POOL,

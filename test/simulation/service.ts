@@ -44,7 +44,8 @@ export class Service {
     const { world, watchdog } = this.parts;
     const { random, scenario, addresses, story } = world;
     const kind = random.chance(scenario.forwarderShare) ? "forwarder" : "key";
-    const { row } = await this.#issuer.issue({ origin: "api", kind });
+    const origin = scenario.tokenSweep === "delegate" && world.strikes(0.2) ? "proof" : "api";
+    const { row } = await this.#issuer.issue({ origin, kind });
     addresses.push(row.address);
     const forAll = "select 1 from requests where kind = 'collect' and address is null and done_at is null";
     if (watchdog.rows(forAll).length > 0) watchdog.collected.add(row.address);
@@ -76,6 +77,13 @@ export class Service {
       watchdog.onSigned(world.noteSigned(typeof key === "number" ? keyring.addressAt(key) : TANK, raw));
       return raw;
     };
-    return { ...keyring, signer: { gasTank: TANK, service: signer.service, signTransaction } } as Keyring;
+    const signAuthorization: typeof signer.signAuthorization = (index, delegation) => {
+      const authorization = signer.signAuthorization(index, delegation);
+      world.authorities.set(BigInt(authorization.r), keyring.addressAt(index));
+      watchdog.onAuthorized(keyring.addressAt(index), delegation);
+      return authorization;
+    };
+    const watched = { gasTank: TANK, service: signer.service, signTransaction, signAuthorization };
+    return { ...keyring, signer: watched } as Keyring;
   }
 }

@@ -8,7 +8,9 @@ const SEEDS = [...Array.from({ length: 200 }, (_, index) => index + 1), ...TELLI
 /** A simulation that no longer reaches one of these would still pass, and prove less. */
 const MUST_HAPPEN = [
   ...["transaction", "internal", "withdrawal", "token", "balance"].map((source) => `credited: ${source}`),
-  ...["key", "abandoned bytes", "flush, ours", "flush, a stranger's"].map((way) => `swept: ${way}`),
+  ...["key", "abandoned bytes", "flush, ours", "flush, a stranger's", "by delegation"].map(
+    (way) => `swept: ${way}`,
+  ),
   ...["error", "null", "stale", "wrong block", "lost"].map((fault) => `node fault: ${fault}`),
   ...["at a query", "at a call", "before a commit", "after a commit", "after a broadcast"].map(
     (at) => `crash ${at}`,
@@ -17,6 +19,7 @@ const MUST_HAPPEN = [
   ...["no_transfer", "shared_balance", "origin_unknown"].map((reason) => `surplus: ${reason}`),
   ...["refused", "not_mined", "gas_tank_stuck"].map((reason) => `unmoved: ${reason}`),
   ...["request", "blocked_sender", "unknown_sender"].map((reason) => `held: ${reason}`),
+  "undelegated",
   "hold too late",
   "held to the end",
   "reorg to a shorter chain",

@@ -85,6 +85,8 @@ async function storm({ world, traffic, service, watchdog, compliance }: Run) {
         ] as const),
       );
     }
+    if (scenario.undelegations && world.strikes(scenario.undelegations))
+      await service.request({ kind: "undelegate" });
     for (let steps = random.pick([0, 1, 1, 1, 2]); steps > 0; steps--) await service.step();
     await compliance.act();
   }
@@ -141,6 +143,7 @@ function checkAll(run: Run, checkSwept: (subject: Case) => void) {
   if (watchdog.violations.length > 0) return;
   const consumer = replayEvents(world, watchdog);
   checkTotals(watchdog);
+  watchdog.checkNonces();
   checkReasons(watchdog);
   const awaitsRequest = watchdog.rows<{ address: string }>(AWAITS_REQUEST).map(({ address }) => address);
   for (const subject of casesOf(run)) {

@@ -1,7 +1,11 @@
+import { zeroAddress } from "viem";
 import type { Address, Asset } from "../../src/core/primitives.js";
 import { PLAIN_TOKEN, realAsset } from "./cast.js";
+import type { ModelAuthorization } from "./transactions.js";
 
-export type Switch = "token_paused" | "token_hides" | "pool_rejects" | "factory_deployed";
+/** An address stands for `PLAIN_TOKEN` having frozen it. */
+export type Switch =
+  "token_paused" | "token_hides" | "pool_rejects" | "factory_deployed" | "delegate_deployed" | Address;
 
 /** The model chain's accounts and contracts at one moment. Strangers are rich: their balances may go below 0. */
 export class State {
@@ -9,10 +13,17 @@ export class State {
     private readonly balances = new Map<string, bigint>(),
     private readonly nonces = new Map<Address, number>(),
     readonly switches = new Set<Switch>(),
+    /** By address: the contract that it is delegated to. */
+    readonly delegates = new Map<Address, Address>(),
   ) {}
 
   copy() {
-    return new State(new Map(this.balances), new Map(this.nonces), new Set(this.switches));
+    return new State(
+      new Map(this.balances),
+      new Map(this.nonces),
+      new Set(this.switches),
+      new Map(this.delegates),
+    );
   }
 
   balance(address: Address, asset: Asset) {
@@ -31,6 +42,14 @@ export class State {
 
   nonce(address: Address) {
     return this.nonces.get(address) ?? 0;
+  }
+
+  /** As EIP-7702 says: one that is not valid is skipped. */
+  authorize({ authority, address, nonce }: ModelAuthorization) {
+    if (!authority || nonce !== this.nonce(authority)) return;
+    this.useNonce(authority);
+    if (address === zeroAddress) this.delegates.delete(authority);
+    else this.delegates.set(authority, address);
   }
 
   useNonce(address: Address) {

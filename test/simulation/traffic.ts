@@ -1,4 +1,5 @@
 import { encodeTransfer } from "../../src/core/chain/tokens.js";
+import { CURVE_ORDER } from "../../src/core/keys/curve.js";
 import { type Address, type Asset, type Hex, max, NATIVE } from "../../src/core/primitives.js";
 import {
   CUSTOMER,
@@ -22,6 +23,7 @@ const WAYS: Way[] = ["call", "call", "call", "self_destruct", "undone", "delegat
 /** What customers, strangers, thieves and the fee market do. */
 export class Traffic {
   #serial = 0;
+  readonly #everFrozen = new Set<Address>();
 
   constructor(private readonly world: World) {}
 
@@ -35,6 +37,8 @@ export class Traffic {
     if (world.strikes(scenario.thefts)) this.steal([...world.addresses.filter(isKey), TANK]);
     if (world.strikes(scenario.refusals)) this.toggleRefusal();
     this.#playTrick();
+    if (scenario.freezes && world.strikes(scenario.freezes)) this.#toggleFreeze();
+    if (scenario.replays && world.strikes(scenario.replays)) this.#replayAuthorizations();
     if (world.strikes(0.05)) this.fillTank(random.pick([ETHER / 10_000n, ETHER / 100n, ETHER]));
     this.endBlock();
   }
@@ -58,6 +62,7 @@ export class Traffic {
     this.#set("token_paused", false);
     this.#set("token_hides", false);
     this.#set("pool_rejects", false);
+    for (const address of this.#everFrozen) this.#set(address, false);
     this.fillTank(10n * ETHER);
     world.mine();
   }
@@ -160,6 +165,27 @@ export class Traffic {
       this.#set("token_hides", !chain.head.state.switches.has("token_hides"));
     if (scenario.tokenTrick === "rebases" && world.strikes(0.25))
       this.send(PAYOUT_CONTRACT, { kind: "rebase", holders: [...addresses] });
+  }
+
+  #toggleFreeze() {
+    const { random, addresses, chain } = this.world;
+    const address = random.pick(addresses);
+    this.#everFrozen.add(address);
+    this.#set(address, !chain.head.state.switches.has(address));
+  }
+
+  /** Old ones too, and some with the signature mirrored, which no chain takes. */
+  #replayAuthorizations() {
+    const { random, mempool } = this.world;
+    const seen = [...mempool.everSeen.values()].flatMap(({ authorizations = [] }) => authorizations);
+    const authorizations = seen
+      .filter(() => random.chance(0.5))
+      .map((each) => {
+        const s = `0x${(CURVE_ORDER - BigInt(each.s)).toString(16)}` as const;
+        return random.chance(0.3) ? { ...each, s, yParity: 1 - each.yParity, authority: undefined } : each;
+      });
+    if (authorizations.length > 0)
+      this.send(CUSTOMER, { kind: random.pick(["none", "revert"] as const) }, { authorizations });
   }
 
   toggleRefusal() {

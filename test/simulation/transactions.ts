@@ -1,14 +1,23 @@
 import { parseTransaction } from "viem";
+import type { Authorization } from "../../src/core/chain/authorizations.js";
+import { DEPLOYMENT_PROXY } from "../../src/core/chain/deployment-proxy.js";
 import { keccak } from "../../src/core/keccak.js";
 import { type Address, type Asset, type Hex, NATIVE } from "../../src/core/primitives.js";
-import { DEPLOYMENT_PROXY } from "../../src/experimental/forwarder-address.js";
-import { FACTORY, FORWARDER_OF } from "./cast.js";
+import { DELEGATE, FACTORY, FORWARDER_OF, TANK } from "./cast.js";
 import type { Switch } from "./state.js";
 
 export interface Payment {
   readonly to: Address;
   readonly amount: bigint;
 }
+
+export interface Order {
+  readonly holder: Address;
+  readonly amount: bigint;
+}
+
+/** `authority` is missing where the chain takes the signature for nobody's. */
+export type ModelAuthorization = Authorization & { readonly authority?: Address | undefined };
 
 /** `undone` is a call inside a frame that reverts. Neither it nor `delegated` moves anything. */
 export type Way = "call" | "self_destruct" | "undone" | "delegated";
@@ -25,6 +34,13 @@ export type Action =
       /** Burned, if the flush has just destroyed its recipient. */
       readonly thenPays?: Payment;
     }
+  /** A batch by delegation. */
+  | {
+      readonly kind: "batch";
+      readonly token: Address;
+      readonly gasEach: bigint;
+      readonly orders: readonly Order[];
+    }
   /** Each holder's balance of `PLAIN_TOKEN` grows by a hundredth, with no log. */
   | { readonly kind: "rebase"; readonly holders: readonly Address[] }
   | { readonly kind: "switch"; readonly name: Switch; readonly on: boolean };
@@ -35,6 +51,7 @@ export interface Call {
   readonly value: bigint;
   readonly input: Hex;
   readonly action: Action;
+  readonly authorizations?: readonly ModelAuthorization[];
 }
 
 export interface Transaction extends Call {
@@ -63,7 +80,18 @@ export const assetIn = (word = ""): Asset => (BigInt(`0x${word}`) === 0n ? NATIV
 
 export function actionOf(from: Address, to: Address, input: Hex): Action {
   if (input === "0x") return { kind: "none" };
-  if (to === DEPLOYMENT_PROXY) return { kind: "switch", name: "factory_deployed", on: true };
+  if (to === DEPLOYMENT_PROXY) {
+    const name = input.endsWith(TANK.slice(2)) ? "delegate_deployed" : "factory_deployed";
+    return { kind: "switch", name, on: true };
+  }
+  if (to === DELEGATE) {
+    const [token, gasEach, , count, ...words] = wordsOf(input.slice(10));
+    const orders = Array.from({ length: Number(`0x${count}`) }, (_, index) => ({
+      holder: addressIn(words[2 * index]),
+      amount: BigInt(`0x${words[2 * index + 1]}`),
+    }));
+    return { kind: "batch", token: addressIn(token), gasEach: BigInt(`0x${gasEach}`), orders };
+  }
   const [first, second, , ...salts] = wordsOf(input.slice(10));
   if (to === FACTORY) {
     const forwarders = salts.flatMap((salt) => FORWARDER_OF.get(addressIn(salt)) ?? []);
@@ -73,7 +101,11 @@ export function actionOf(from: Address, to: Address, input: Hex): Action {
   return { kind: "tokens", owner: from, payments: [{ to: addressIn(first), amount: BigInt(`0x${second}`) }] };
 }
 
-export function decodeSigned(from: Address, raw: Hex): Transaction {
+export function decodeSigned(
+  from: Address,
+  raw: Hex,
+  authorities?: ReadonlyMap<bigint, Address>,
+): Transaction {
   const { nonce = 0, value = 0n, gas = 0n, data: input = "0x", ...fields } = parseTransaction(raw);
   const to = String(fields.to).toLowerCase() as Address;
   return {
@@ -82,6 +114,10 @@ export function decodeSigned(from: Address, raw: Hex): Transaction {
     maxFee: fields.gasPrice ?? fields.maxFeePerGas ?? 0n,
     tip: fields.gasPrice ?? fields.maxPriorityFeePerGas ?? 0n,
     byService: true,
+    authorizations: fields.authorizationList?.map((each) => ({
+      ...each,
+      authority: authorities?.get(BigInt(each.r)),
+    })),
     ...{ from, to, nonce, value, gas, input },
   };
 }

@@ -1,9 +1,22 @@
+import { zeroAddress } from "viem";
+import type { Delegation } from "../../src/core/chain/authorizations.js";
+import { DEPLOYMENT_PROXY } from "../../src/core/chain/deployment-proxy.js";
 import { type Address, type Hex, min, NATIVE, sum } from "../../src/core/primitives.js";
 import type { DepositView } from "../../src/deposits/credits/view.js";
-import { DEPLOYMENT_PROXY } from "../../src/experimental/forwarder-address.js";
 import { coveredReverts, notKnownUnconfirmed, undecidable } from "./allowances.js";
 import { type Line, linesUpTo, total } from "./books.js";
-import { FACTORY, GWEI, type Holding, isKey, nameOf, POOL, realAsset, TANK } from "./cast.js";
+import {
+  CHAIN_ID,
+  DELEGATE,
+  FACTORY,
+  GWEI,
+  type Holding,
+  isKey,
+  nameOf,
+  POOL,
+  realAsset,
+  TANK,
+} from "./cast.js";
 import { ancestorAt, type Block } from "./chain.js";
 import { Consumer, holdingOf } from "./consumer.js";
 import { Judge } from "./judge.js";
@@ -24,11 +37,17 @@ export class Watchdog extends Judge {
     const { hash, from, to, value, gas, maxFee, action } = transaction;
     const { scenario, addresses } = this.world;
     // The same bytes are signed again after a reorg, or to check a stored row.
-    if (!this.signedAt.has(hash)) this.signedAt.set(hash, this.#scanned());
+    const isNew = !this.signedAt.has(hash);
+    if (isNew) this.signedAt.set(hash, this.#scanned());
     this.require(maxFee <= BigInt(scenario.maxFeeGwei) * GWEI, `fee limit: ${hash} offers ${maxFee} per gas`);
     if (from === TANK) {
       const allowed =
-        value > 0n ? isKey(to) && addresses.includes(to) : [FACTORY, DEPLOYMENT_PROXY].includes(to);
+        value > 0n
+          ? isKey(to) && addresses.includes(to)
+          : [FACTORY, DELEGATE, DEPLOYMENT_PROXY, TANK].includes(to);
+      if (action.kind === "batch" && isNew)
+        for (const { holder, amount } of action.orders)
+          this.#checkAmount(transaction, { address: holder, asset: realAsset(action.token) }, amount);
       return this.require(allowed, `only the pool: the gas tank pays ${to} in ${hash}`);
     }
     const payment = action.kind === "tokens" && value === 0n ? action.payments[0] : undefined;
@@ -37,13 +56,65 @@ export class Watchdog extends Judge {
 
     const holding = { address: from, asset: payment ? realAsset(to) : NATIVE } as const;
     const gross = payment?.amount ?? mostCostOf(transaction);
+    this.#checkAmount(transaction, holding, gross);
+    if (this.collected.has(from)) return;
+    const withinShare = payment || gas * maxFee * 100n <= gross * BigInt(scenario.maxFeePercent);
+    this.require(withinShare, `fee limit: ${hash} spends ${gas * maxFee} of ${gross}`);
+  }
+
+  #checkAmount(transaction: Transaction, holding: Holding, gross: bigint) {
+    const { hash } = transaction;
     const { confirmed, spent } = this.#truth(holding);
     const sweepable = confirmed - spent + notKnownUnconfirmed(this.#caseOf(holding));
     this.require(gross <= sweepable, `confirmations: ${hash} sweeps more than is confirmed`);
-    if (this.collected.has(from)) return;
-    this.require(scenario.autoSweep, `AUTO_SWEEP: nobody asked for ${hash}`);
-    const withinShare = payment || gas * maxFee * 100n <= gross * BigInt(scenario.maxFeePercent);
-    this.require(withinShare, `fee limit: ${hash} spends ${gas * maxFee} of ${gross}`);
+    const isAsked = this.world.scenario.autoSweep || this.collected.has(holding.address);
+    this.require(isAsked, `AUTO_SWEEP: nobody asked for ${hash}`);
+    const rival = this.#mineableBatch(transaction, holding);
+    this.require(!rival, `once: ${hash} and ${rival?.hash} can both move ${nameOf(holding)}`);
+  }
+
+  /** One that was sent for the same holding, and that a new transaction does not replace. */
+  #mineableBatch({ from, nonce, input }: Transaction, { address, asset }: Holding) {
+    const repriced =
+      "select 1 from transactions where sender = ? and nonce = ? and data = ? and abandoned = 0";
+    if (this.world.scenario.tokenSweep !== "delegate" || this.rows(repriced, from, nonce, input).length > 0)
+      return undefined;
+    const unused = this.#scanned().state.nonce(TANK);
+    return [...this.world.mempool.everSeen.values()].find(
+      ({ action, nonce: its = 0 }) =>
+        action.kind === "batch" &&
+        action.token === asset &&
+        action.orders.some(({ holder }) => holder === address) &&
+        its >= unused &&
+        !(from === TANK && its === nonce),
+    );
+  }
+
+  onAuthorized(address: Address, { chainId, address: delegate }: Delegation) {
+    this.require(chainId === CHAIN_ID, `one chain: ${address} authorizes on chain ${chainId}`);
+    if (delegate === zeroAddress) return;
+    this.require(delegate === DELEGATE, `only the pool: ${address} is delegated to ${delegate}`);
+    const fromApi = this.rows("select 1 from addresses where address = ? and origin = 'api'", address);
+    this.require(fromApi.length > 0, `delegation: ${address} is from /create`);
+  }
+
+  /** At rest: the books have every nonce that a key has used, and know who is delegated. */
+  checkNonces() {
+    const { state } = this.world.chain.head;
+    for (const address of this.world.addresses.filter(isKey)) {
+      const used = this.rows<{ delegate: string | null }>(
+        "select delegate from used_nonces where sender = ? order by nonce",
+        address,
+      );
+      this.require(
+        used.length === state.nonce(address),
+        `nonces: the books have ${used.length} of ${address}`,
+      );
+      const delegate = used.findLast((row) => row.delegate)?.delegate ?? zeroAddress;
+      const real = state.delegates.get(address) ?? zeroAddress;
+      this.require(delegate === real, `nonces: ${address} is delegated to ${real}, not ${delegate}`);
+      if (used.some((row) => row.delegate === zeroAddress)) this.world.story.count("undelegated");
+    }
   }
 
   onBroadcast(raw: Hex) {

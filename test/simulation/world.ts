@@ -21,6 +21,8 @@ export class World {
   readonly addresses: Address[] = [];
   /** What the service has signed, by its bytes. */
   readonly signed = new Map<Hex, Transaction>();
+  /** By a signature's r: the address whose key made that authorization. */
+  readonly authorities = new Map<bigint, Address>();
   /** What others have sent. */
   waiting: Item[] = [];
   baseFee = CALM_BASE_FEE;
@@ -47,7 +49,7 @@ export class World {
 
   /** The model's node takes only bytes that it has been told of, and so need not recover their sender. */
   noteSigned(sender: Address, raw: Hex) {
-    const transaction = decodeSigned(sender, raw);
+    const transaction = decodeSigned(sender, raw, this.authorities);
     const { hash, from, to, nonce, value, maxFee } = transaction;
     this.story.tell(`    signed ${hash}: ${from} #${nonce} → ${to}, value ${value}, price ${maxFee}`);
     this.signed.set(raw, transaction);

@@ -1,7 +1,7 @@
 import { setFlagsFromString } from "node:v8";
 import { type Command, Option } from "commander";
+import { stopSignal } from "../../core/commands/stop-signal.js";
 import type { ServiceOptions } from "../../service.js";
-import { stopSignal } from "../stop-signal.js";
 
 const MAX_UNWRITTEN_LOG_BYTES = 2 ** 20;
 

@@ -34,6 +34,7 @@ export interface Transaction {
   readonly gasPrice: unknown;
   readonly maxFeePerGas: unknown;
   readonly maxPriorityFeePerGas: unknown;
+  readonly authorizationList?: unknown;
 }
 
 export interface Withdrawal {
@@ -111,6 +112,7 @@ export function parseBlock(
       gasPrice,
       maxFeePerGas,
       maxPriorityFeePerGas,
+      authorizationList,
     } = asFields(item, "transaction");
     if (blockHash && asHash(blockHash) !== header.hash)
       throw new BadAnswer("a transaction is from another block");
@@ -128,6 +130,7 @@ export function parseBlock(
       gasPrice,
       maxFeePerGas,
       maxPriorityFeePerGas,
+      authorizationList,
     };
   });
   if (

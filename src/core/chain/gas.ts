@@ -14,6 +14,13 @@ export interface Usage {
   readonly extraFeeWei: bigint;
 }
 
+/** What a gas limit has above the estimate. */
+export interface Margin {
+  /** 25 by default. A plain transfer has none. */
+  readonly percent?: bigint;
+  readonly spareGas?: bigint;
+}
+
 export const PLAIN_TRANSFER_GAS = 21_000n;
 
 /** EIP-7825. */
@@ -37,16 +44,20 @@ export class GasMeter {
     this.#rollupFees = new RollupFees(node);
   }
 
-  /** Undefined where the call would revert, or would not fit in a transaction together with `spareGas`. */
-  async estimate(request: Call, head: Header, spareGas = 0n): Promise<Usage | undefined> {
+  /** Undefined where the call would revert, or would not fit in a transaction together with the spare gas. */
+  async estimate(
+    request: Call,
+    head: Header,
+    { percent = 25n, spareGas = 0n }: Margin = {},
+  ): Promise<Usage | undefined> {
     const cap = min(MAX_TRANSACTION_GAS, head.gasLimit ?? MAX_TRANSACTION_GAS);
     const estimate = await this.#estimator.estimate(request, 2n * cap * (head.baseFee ?? 0n));
     if (estimate === undefined || estimate + spareGas > cap) return undefined;
     // Anything but a plain transfer may cost more by the time it is mined. On Arbitrum it often does.
     const gas = (await this.#isPlain(request, estimate))
       ? min(estimate, PLAIN_TRANSFER_GAS)
-      : min((estimate * 5n) / 4n + spareGas, cap);
-    return { gas, extraFeeWei: await this.#rollupFees.quote(request.data ?? "0x", gas) };
+      : min((estimate * (100n + percent)) / 100n + spareGas, cap);
+    return { gas, extraFeeWei: await this.#rollupFees.quote(request, gas) };
   }
 
   /** Hardhat's search for the least gas ends one too high. */

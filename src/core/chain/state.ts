@@ -1,6 +1,7 @@
 import { encodeFunctionData, erc20Abi } from "viem";
 import { type Address, type Asset, type Hex, NATIVE } from "../primitives.js";
 import { asAmount, asCount, asData, toQuantity } from "./answers.js";
+import { type Authorization, authorizationParameter } from "./authorizations.js";
 import { undefinedIf } from "./errors.js";
 import type { Node } from "./node.js";
 import { type At, askAt } from "./pinning.js";
@@ -12,10 +13,15 @@ export interface Call {
   readonly to?: Address;
   readonly data?: Hex;
   readonly value?: bigint;
+  readonly authorizations?: readonly Authorization[];
 }
 
-export function callParameter({ value, ...rest }: Call): unknown {
-  return value ? { ...rest, value: toQuantity(value) } : rest;
+export function callParameter({ value, authorizations = [], ...rest }: Call): unknown {
+  return {
+    ...rest,
+    ...(value ? { value: toQuantity(value) } : {}),
+    ...(authorizations.length > 0 && { authorizationList: authorizations.map(authorizationParameter) }),
+  };
 }
 
 function askAbout<Answer>(
@@ -36,8 +42,12 @@ export function getNonce(node: Node, address: Address, at: At): Promise<number> 
   return askAbout(node, "eth_getTransactionCount", address, at, asCount);
 }
 
-export function hasCode(node: Node, address: Address, at: At): Promise<boolean> {
-  return askAbout(node, "eth_getCode", address, at, (answer) => asData(answer) !== "0x");
+export function getCode(node: Node, address: Address, at: At): Promise<Hex> {
+  return askAbout(node, "eth_getCode", address, at, asData);
+}
+
+export async function hasCode(node: Node, address: Address, at: At): Promise<boolean> {
+  return (await getCode(node, address, at)) !== "0x";
 }
 
 export function getCoinBalance(node: Node, holder: Address, at: At): Promise<bigint> {

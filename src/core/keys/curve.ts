@@ -16,6 +16,8 @@ export interface Curve {
   addToPrivateKey(privateKey: Uint8Array, tweak: Uint8Array): Uint8Array;
   /** Deterministic (RFC 6979), with a low s. */
   sign(hash: Uint8Array, privateKey: Uint8Array): Signature;
+  /** Undefined where it is nobody's signature. */
+  recover(hash: Uint8Array, signature: Signature): Uint8Array | undefined;
 }
 
 interface Bindings {
@@ -24,10 +26,21 @@ interface Bindings {
   publicKeyTweakAdd(publicKey: Uint8Array, tweak: Uint8Array, compressed: false): Uint8Array;
   privateKeyTweakAdd(privateKey: Uint8Array, tweak: Uint8Array): Uint8Array;
   ecdsaSign(hash: Uint8Array, privateKey: Uint8Array): Signature;
+  ecdsaRecover(signature: Uint8Array, recid: number, hash: Uint8Array, compressed: false): Uint8Array;
 }
 
 const { Point } = secp256k1;
 const { Fn } = Point;
+
+export const CURVE_ORDER: bigint = Fn.ORDER;
+
+function unlessInvalid(recover: () => Uint8Array): Uint8Array | undefined {
+  try {
+    return recover();
+  } catch {
+    return undefined;
+  }
+}
 
 /** The JavaScript curve that @scure/bip32 and viem are built on. */
 export const portableCurve: Curve = {
@@ -40,6 +53,10 @@ export const portableCurve: Curve = {
     const bytes = secp256k1.sign(hash, privateKey, { prehash: false, format: "recovered" });
     return { signature: bytes.subarray(1), recid: Buffer.from(bytes).readUInt8(0) };
   },
+  recover: (hash, { signature, recid }) =>
+    unlessInvalid(() =>
+      secp256k1.Signature.fromBytes(signature).addRecoveryBit(recid).recoverPublicKey(hash).toBytes(false),
+    ),
 };
 
 function loadNativeCurve(): Curve | undefined {
@@ -59,6 +76,8 @@ function loadNativeCurve(): Curve | undefined {
     // The binding adds in place, so it gets a copy.
     addToPrivateKey: (privateKey, tweak) => bindings.privateKeyTweakAdd(new Uint8Array(privateKey), tweak),
     sign: (hash, privateKey) => bindings.ecdsaSign(hash, privateKey),
+    recover: (hash, { signature, recid }) =>
+      unlessInvalid(() => bindings.ecdsaRecover(signature, recid, hash, false)),
   };
 }
 

@@ -1,4 +1,5 @@
 import type { TransactionSerializable, TypedDataDefinition } from "viem";
+import type { Authorization, Delegation } from "../chain/authorizations.js";
 import { Refusal } from "../errors.js";
 import type { Address, Hex } from "../primitives.js";
 
@@ -14,6 +15,8 @@ export interface Signer {
   signTypedData(key: KeyName, typedData: TypedDataDefinition): Hex;
   /** Returns the serialised, signed transaction. */
   signTransaction(key: KeyName, transaction: TransactionSerializable): Hex;
+  /** EIP-7702, by a deposit address and for one chain. */
+  signAuthorization(index: number, delegation: Delegation): Authorization;
 }
 
 /** One account's key. */

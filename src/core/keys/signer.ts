@@ -1,5 +1,6 @@
 import type { TransactionSerializable, TypedDataDefinition } from "viem";
-import { hashTypedData, serializeTransaction } from "viem/utils";
+import { hashAuthorization, hashTypedData, serializeTransaction } from "viem/utils";
+import type { Authorization, Delegation } from "../chain/authorizations.js";
 import { keccak } from "../keccak.js";
 import type { Address, Hex } from "../primitives.js";
 import { addressOf } from "./branch.js";
@@ -16,13 +17,17 @@ function signDigest(curve: Curve, privateKey: Uint8Array, digest: Uint8Array): H
   return `0x${Buffer.from(signature).toString("hex")}${(27 + recid).toString(16)}`;
 }
 
-function signTransaction(curve: Curve, privateKey: Uint8Array, transaction: TransactionSerializable): Hex {
-  const signature = signDigest(curve, privateKey, keccak(bytesOf(serializeTransaction(transaction))));
-  return serializeTransaction(transaction, {
+function partsOf(signature: Hex): { r: Hex; s: Hex; v: bigint } {
+  return {
     r: `0x${signature.slice(2, 66)}`,
     s: `0x${signature.slice(66, 130)}`,
     v: BigInt(`0x${signature.slice(130)}`),
-  });
+  };
+}
+
+function signTransaction(curve: Curve, privateKey: Uint8Array, transaction: TransactionSerializable): Hex {
+  const signature = signDigest(curve, privateKey, keccak(bytesOf(serializeTransaction(transaction))));
+  return serializeTransaction(transaction, partsOf(signature));
 }
 
 export class KeySigner implements Signer {
@@ -50,6 +55,13 @@ export class KeySigner implements Signer {
 
   signTransaction(key: KeyName, transaction: TransactionSerializable): Hex {
     return signTransaction(this.#curve, this.#privateKeyOf(key), transaction);
+  }
+
+  signAuthorization(index: number, { chainId, address, nonce }: Delegation): Authorization {
+    if (!(chainId > 0)) throw new RangeError("An authorization must name its chain");
+    const signature = this.#sign(index, hashAuthorization({ chainId, address, nonce, to: "bytes" }));
+    const { r, s, v } = partsOf(signature);
+    return { chainId, address, nonce, r, s, yParity: Number(v) - 27 };
   }
 
   #sign(key: KeyName, digest: Uint8Array): Hex {

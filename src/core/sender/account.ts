@@ -1,5 +1,6 @@
+import { authorizationsIn } from "../chain/authorizations.js";
 import { BadAnswer, undefinedIf } from "../chain/errors.js";
-import type { Usage } from "../chain/gas.js";
+import type { Margin, Usage } from "../chain/gas.js";
 import { choosePrice } from "../chain/prices.js";
 import { type Call, getCoinBalance } from "../chain/state.js";
 import type { SendingKey } from "../keys/keyring.js";
@@ -12,7 +13,7 @@ import { type Draft, hasSigned, type Signed, signDraft, unusedNonce } from "./ro
 import { mostCostOf, type OpenTransaction, priceToBeat } from "./transactions.js";
 
 /** What geth guarantees to hold for one sender. */
-export const MAX_IN_FLIGHT = 16;
+export const GUARANTEED_SLOTS = 16;
 
 export interface AccountCall extends Call {
   readonly to: Address;
@@ -52,13 +53,14 @@ export class Account {
   constructor(
     private readonly round: SendingRound,
     private readonly key: SendingKey,
+    private readonly maxInFlight = GUARANTEED_SLOTS,
   ) {
     this.address = key.address;
     this.#inFlight = round.open.filter(({ sender }) => sender === key.address);
   }
 
   get isFull(): boolean {
-    return this.#inFlight.length >= MAX_IN_FLIGHT;
+    return this.#inFlight.length >= this.maxInFlight;
   }
 
   /** Whether `value` is more than it has left to promise. */
@@ -77,15 +79,15 @@ export class Account {
   }
 
   /** With one wei for the value, or an account that is low would get an error in place of an estimate. */
-  async estimate({ value, ...request }: AccountCall, spareGas = 0n): Promise<Usage | undefined> {
+  async estimate({ value, ...request }: AccountCall, margin?: Margin): Promise<Usage | undefined> {
     const { balance } = await this.#read();
     const nominal = value && balance > 0n ? { value: 1n } : {};
-    return this.round.estimate({ ...request, ...nominal, from: this.address }, spareGas);
+    return this.round.estimate({ ...request, ...nominal, from: this.address }, margin);
   }
 
   /** The caller must store what it gets, or the nonce leaves a gap. `budget` limits the fee. */
   sign(request: AccountCall, usage: Usage, budget?: bigint): Promise<Signed | Obstacle> {
-    return this.#signNext(request, usage, budget, MAX_IN_FLIGHT);
+    return this.#signNext(request, usage, budget, this.maxInFlight);
   }
 
   /** A no-op with the lowest free nonce, however many are in flight: they all wait for it, as `waiting` does. */
@@ -103,16 +105,25 @@ export class Account {
     const [state, market] = [await this.#read(), await this.round.market()];
     const price = choosePrice(market, { ceiling: ceilingOf(usage, this.round.limits, budget) });
     if (!price) return "gas_price_too_high";
-    const { to, data = "0x", value = 0n } = request;
+    const { to, data = "0x", value = 0n, authorizations = [] } = request;
     const cost = value + mostFeeOf({ ...usage, ...price });
     if (cost > state.available) {
       this.#lacking += cost;
       return "account_empty";
     }
     if (this.#inFlight.length >= maxInFlight) return "account_busy";
-    while (this.#inFlight.some(({ nonce }) => nonce === state.nonce)) state.nonce++;
+    const taken = new Set(this.#inFlight.map(({ nonce }) => nonce));
+    while (taken.has(state.nonce)) state.nonce++;
     const { nonce } = state;
-    const signed = signDraft(this.round, this.key, { nonce, to, data, value, ...usage, ...price });
+    const signed = signDraft(this.round, this.key, {
+      nonce,
+      to,
+      data,
+      value,
+      authorizations,
+      ...usage,
+      ...price,
+    });
     state.available -= cost;
     this.#hasPaid = true;
     this.#inFlight.push({ nonce, recipient: to, data });
@@ -128,10 +139,11 @@ export class Account {
     const { sender, nonce, recipient: to, data, attempt, attempts } = transaction;
     const value = BigInt(attempt.value);
     if (!hasSigned(this.round, this.key, transaction)) return undefined;
+    const authorizations = authorizationsIn(attempt.raw);
     // It has to be mined even if it is bound to revert by now, since later nonces wait for it.
     const fresh = fixedGas
       ? undefined
-      : await this.estimate({ to, data, value }).catch(undefinedIf("insufficient_funds"));
+      : await this.estimate({ to, data, value, authorizations }).catch(undefinedIf("insufficient_funds"));
     const estimate = {
       // Not the last attempt's, or the bounds on what a node may demand would grow with each demand.
       gas: max(BigInt((attempts[0] ?? attempt).gas), fresh?.gas ?? 0n),
@@ -148,7 +160,16 @@ export class Account {
     const ceiling = ceilingOf(usage, limits, budget);
     const price = bid(market, { ceiling, replaces }, mayUndercut);
     if (!price) return ceiling < priceLimit(usage, limits) ? "fee_too_high" : "gas_price_too_high";
-    return this.#signInstead(transaction, { nonce, to, data, value, ...usage, ...price, demanded });
+    return this.#signInstead(transaction, {
+      nonce,
+      to,
+      data,
+      value,
+      authorizations,
+      ...usage,
+      ...price,
+      demanded,
+    });
   }
 
   /** A no-op that outbids `transaction`, so that its nonce is used although the transaction cannot or should not be. */

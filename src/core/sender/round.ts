@@ -1,7 +1,8 @@
 import type { Logger } from "pino";
 import { keccak256 } from "viem";
+import { type Authorization, authorizationsIn } from "../chain/authorizations.js";
 import type { Header } from "../chain/blocks.js";
-import type { Usage } from "../chain/gas.js";
+import type { Margin, Usage } from "../chain/gas.js";
 import type { Node } from "../chain/node.js";
 import type { Market, Price } from "../chain/prices.js";
 import type { Call } from "../chain/state.js";
@@ -25,8 +26,8 @@ export interface SendingRound {
   readonly chainId: number;
   /** The owner's transactions that no block holds yet. */
   readonly open: readonly OpenTransaction[];
-  /** Undefined where the call would revert, or would not fit in a transaction together with `spareGas`. */
-  estimate(request: Call, spareGas?: bigint): Promise<Usage | undefined>;
+  /** Undefined where the call would revert, or would not fit in a transaction together with the spare gas. */
+  estimate(request: Call, margin?: Margin): Promise<Usage | undefined>;
   market(): Promise<Market>;
 }
 
@@ -35,6 +36,7 @@ export interface Draft extends Usage, Price {
   readonly to: Address;
   readonly data: Hex;
   readonly value: bigint;
+  readonly authorizations?: readonly Authorization[];
   /** It offers more than we would unless a node had asked for it. */
   readonly demanded?: boolean;
 }
@@ -46,12 +48,15 @@ export interface Signed extends Draft {
 }
 
 export function signDraft({ chainId, head }: SendingRound, key: SendingKey, draft: Draft): Signed {
-  const { nonce, to, data, value, gas, maxFee, tip } = draft;
-  const price =
-    head.baseFee === undefined
-      ? ({ type: "legacy", gasPrice: maxFee } as const)
-      : ({ type: "eip1559", maxFeePerGas: maxFee, maxPriorityFeePerGas: tip } as const);
-  const raw = key.signTransaction({ chainId, nonce, to, data, value, gas, ...price });
+  const { nonce, to, data, value, gas, maxFee, tip, authorizations = [] } = draft;
+  const fees = { maxFeePerGas: maxFee, maxPriorityFeePerGas: tip };
+  const form =
+    authorizations.length > 0
+      ? ({ type: "eip7702", authorizationList: authorizations, ...fees } as const)
+      : head.baseFee === undefined
+        ? ({ type: "legacy", gasPrice: maxFee } as const)
+        : ({ type: "eip1559", ...fees } as const);
+  const raw = key.signTransaction({ chainId, nonce, to, data, value, gas, ...form });
   return { ...draft, sender: key.address, raw, hash: keccak256(raw) };
 }
 
@@ -59,7 +64,8 @@ export function signDraft({ chainId, head }: SendingRound, key: SendingKey, draf
 export function hasSigned(round: SendingRound, key: SendingKey, transaction: OpenTransaction): boolean {
   const { sender, nonce, recipient: to, data, attempt } = transaction;
   const stored = { value: BigInt(attempt.value), gas: BigInt(attempt.gas), ...priceOf(attempt) };
-  const { hash } = signDraft(round, key, { nonce, to, data, ...stored, extraFeeWei: 0n });
+  const authorizations = authorizationsIn(attempt.raw);
+  const { hash } = signDraft(round, key, { nonce, to, data, authorizations, ...stored, extraFeeWei: 0n });
   if (hash !== attempt.hash)
     round.log.error({ sender, nonce }, "a transaction in the database was not signed by its sender");
   return hash === attempt.hash;
@@ -71,8 +77,8 @@ export async function unusedNonce({ db, node, head }: SendingRound, sender: Addr
 }
 
 /**
- * Why a transaction can never be mined as things stand. `taken`: no block showed what used its nonce, as when an
- * EIP-7702 authorisation did. `gap`: a reorg took an earlier transaction that we do not send.
+ * Why a transaction can never be mined as things stand. `taken`: no block showed what used its nonce, as when a
+ * stolen key's EIP-7702 authorization did. `gap`: a reorg took an earlier transaction that we do not send.
  */
 export async function findNonceFault(
   round: SendingRound,

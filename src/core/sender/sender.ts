@@ -2,9 +2,9 @@ import type { Logger } from "pino";
 import { asCount } from "../chain/answers.js";
 import type { Header } from "../chain/blocks.js";
 import { broadcast, broadcastToSpares, type Delivery } from "../chain/broadcast.js";
-import { BadAnswer } from "../chain/errors.js";
+import { BadAnswer, NodeFault } from "../chain/errors.js";
 import { GasMeter, readMarket } from "../chain/gas.js";
-import { NODE_CONCURRENCY, type Node } from "../chain/node.js";
+import { keepFault, NODE_CONCURRENCY, type Node } from "../chain/node.js";
 import type { Market } from "../chain/prices.js";
 import { groupBy, mapLimited } from "../collections.js";
 import type { Settings } from "../config/settings.js";
@@ -17,6 +17,7 @@ import { applyChanges } from "../store/store.js";
 import type { AttemptRow } from "../store/tables/sender.js";
 import { statedFeeCap } from "./demands.js";
 import { NodeTerms } from "./node-terms.js";
+import { isBelowMarket, OverflowFeed, splitBySlots } from "./overflow.js";
 import { NODE_FEE_CAP_WEI } from "./pricing.js";
 import type { SendingRound } from "./round.js";
 import type { Stall, TransactionStall } from "./stalls.js";
@@ -41,6 +42,8 @@ export interface Repricer {
   store(changes: readonly Change[]): Promise<void>;
 }
 
+type PrepareRepricer = (overdue: readonly OpenTransaction[]) => Promise<Repricer>;
+
 /**
  * Gets one feature's transactions mined. It sends only what it reads from the database, so storing always
  * comes first.
@@ -48,6 +51,7 @@ export interface Repricer {
 export class Sender {
   readonly #terms = new NodeTerms();
   readonly #meter: GasMeter;
+  readonly #overflow: OverflowFeed;
   /** By transaction: the fault with which its last broadcast ended. */
   readonly #unanswered = new Map<number, string>();
   /** By transaction: why it could not be repriced at the last block. */
@@ -62,6 +66,7 @@ export class Sender {
     private readonly owner: string,
   ) {
     this.#meter = new GasMeter(parts.node);
+    this.#overflow = new OverflowFeed(parts.node);
   }
 
   async openRound(head: Header): Promise<SendingRound> {
@@ -75,8 +80,8 @@ export class Sender {
       limits: { maxFeeWei: settings.maxFeeWei, feeCapWei },
       chainId: this.#chainId,
       open: await openTransactions(db, this.owner),
-      estimate: async (request, spareGas) => {
-        const usage = await this.#meter.estimate(request, head, spareGas);
+      estimate: async (request, margin) => {
+        const usage = await this.#meter.estimate(request, head, margin);
         const learned = terms.get("extraFeeWei", head.number) ?? 0n;
         return usage && { ...usage, extraFeeWei: max(usage.extraFeeWei, learned) };
       },
@@ -97,37 +102,52 @@ export class Sender {
   }
 
   /** Once per block, has a decision made about each transaction that has waited for `BUMP_AFTER_BLOCKS`. */
-  async repriceOverdue(
-    head: Header,
-    prepare: (overdue: readonly OpenTransaction[]) => Promise<Repricer>,
-  ): Promise<void> {
-    const { db, log, settings } = this.parts;
+  async repriceOverdue(head: Header, prepare: PrepareRepricer): Promise<void> {
+    const { db, node, settings } = this.parts;
     if (this.#repricedAt === head.hash) return;
-    const overdue = (await openTransactions(db, this.owner)).filter(
+    const { inSlots, overflow } = splitBySlots(await openTransactions(db, this.owner));
+    const overdue = inSlots.filter(
       ({ attempt }) =>
         attempt.sent_block !== null && head.number - attempt.sent_block >= settings.bumpAfterBlocks,
     );
     this.#obstacles.clear();
-    if (overdue.length > 0) {
-      for (const cap of overdue.flatMap(({ attempt }) => statedFeeCap(attempt) ?? []))
-        this.#terms.set("feeCapWei", cap, head.number);
-      const repricer = await prepare(overdue);
-      const tasks = overdue.map(
-        (transaction): Task => ({
-          run: async (changes) => {
-            const obstacle = await repricer.decide(transaction, changes);
-            if (obstacle) this.#obstacles.set(transaction.seq, obstacle);
-          },
-          onFault: ({ message }) =>
-            this.#obstacles.set(transaction.seq, { reason: "node_error", detail: message }),
-        }),
-      );
-      const changes: Change[] = [];
-      const isAnswered = await runTasks(log, tasks, changes);
-      await repricer.store(changes);
-      if (!isAnswered) return;
-    }
+    for (const cap of overdue.flatMap(({ attempt }) => statedFeeCap(attempt) ?? []))
+      this.#terms.set("feeCapWei", cap, head.number);
+    if (!(await this.#reprice(overdue, prepare))) return;
     this.#repricedAt = head.hash;
+
+    // Overflow may only be waiting for its turn. So it follows those before it, and only as far as the market has moved.
+    const unhindered = [...groupBy(overdue, ({ sender }) => sender)]
+      .filter(([, own]) => own.every(({ seq }) => !this.#obstacles.has(seq)))
+      .map(([sender]) => sender);
+    const following = overflow.filter(({ sender }) => unhindered.includes(sender));
+    const going = following.length > 0 && (await readMarket(node, head).catch(keepFault));
+    if (!going || going instanceof NodeFault) return;
+    const market = this.#terms.applyTo(going, head.number);
+    await this.#reprice(
+      following.filter((transaction) => isBelowMarket(transaction, market)),
+      prepare,
+    );
+  }
+
+  /** Returns whether the node answered for each. */
+  async #reprice(transactions: readonly OpenTransaction[], prepare: PrepareRepricer): Promise<boolean> {
+    if (transactions.length === 0) return true;
+    const repricer = await prepare(transactions);
+    const tasks = transactions.map(
+      (transaction): Task => ({
+        run: async (changes) => {
+          const obstacle = await repricer.decide(transaction, changes);
+          if (obstacle) this.#obstacles.set(transaction.seq, obstacle);
+        },
+        onFault: ({ message }) =>
+          this.#obstacles.set(transaction.seq, { reason: "node_error", detail: message }),
+      }),
+    );
+    const changes: Change[] = [];
+    const isAnswered = await runTasks(this.parts.log, tasks, changes);
+    await repricer.store(changes);
+    return isAnswered;
   }
 
   /** By transaction: why it is not being mined. `open` is in the order of nonces. */
@@ -141,14 +161,15 @@ export class Sender {
   }
 
   /**
-   * Sends each open transaction once per block, since a node may have dropped it without a word. Returns
+   * Sends each transaction in a slot once per block, since a node may have dropped it without a word. Returns
    * whether any was due.
    */
   async sendOpen(head: Header): Promise<boolean> {
     const { db, write, log, settings } = this.parts;
     if (this.#sentAt?.head !== head.hash) this.#sentAt = { head: head.hash, attempts: new Set() };
     const sent = this.#sentAt.attempts;
-    const due = (await openTransactions(db, this.owner)).filter(({ attempt }) => !sent.has(attempt.seq));
+    const { inSlots, overflow } = splitBySlots(await openTransactions(db, this.owner));
+    const due = inSlots.filter(({ attempt }) => !sent.has(attempt.seq));
     // What has never been sent goes first, so that a backlog of stuck transactions delays nothing new.
     const queues = [...groupBy(due, ({ sender }) => sender).values()].sort(
       (a, b) => (a[0].attempt.sent_block ?? -1) - (b[0].attempt.sent_block ?? -1),
@@ -183,6 +204,8 @@ export class Sender {
     if (changes.length > 0) await write((books) => applyChanges(books, changes));
     for (const seq of answered) sent.add(seq);
     this.#offerToSpares(unmined);
+    if (overflow.length > 0 && this.#unanswered.size === 0)
+      await this.#overflow.send(await openTransactions(db, this.owner), head);
     return due.length > 0;
   }
 

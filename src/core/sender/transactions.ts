@@ -20,6 +20,8 @@ export interface UsedNonce {
   readonly sender: Address;
   readonly nonce: number;
   readonly hash: Hex;
+  /** Where an authorization used it. */
+  readonly delegate?: Address;
 }
 
 /** What became of a transaction whose nonce was used. */
@@ -179,7 +181,13 @@ export async function recordUsedNonces<Used extends UsedNonce>(
   blockNumber: number,
   nonces: readonly Used[],
 ): Promise<Outcome<Used>[]> {
-  const rows = nonces.map(({ sender, nonce, hash }) => ({ sender, nonce, hash, block_number: blockNumber }));
+  const rows = nonces.map(({ sender, nonce, hash, delegate = null }) => ({
+    sender,
+    nonce,
+    hash,
+    delegate,
+    block_number: blockNumber,
+  }));
   const outcomes: Outcome<Used>[] = [];
   for (const used of nonces) {
     // A block may be read twice.

@@ -78,3 +78,16 @@ export class Lease {
 export function readLease(db: Db): Promise<LeaseRow> {
   return db.selectFrom("lease").selectAll().executeTakeFirstOrThrow();
 }
+
+/** For a command: keeps the lease while `work` runs, and then gives it up. */
+export async function leadFor<Result>(term: Term, work: (write: Write) => Promise<Result>): Promise<Result> {
+  // A renewal that fails shows at the next write.
+  const renewing = setInterval(() => term.write(async () => {}).catch(() => {}), RENEW_EVERY_MS);
+  try {
+    return await work(term.write);
+  } finally {
+    clearInterval(renewing);
+    // It runs out by itself, and a failure here would hide the first one.
+    await term.release().catch(() => {});
+  }
+}

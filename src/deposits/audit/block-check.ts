@@ -2,7 +2,8 @@ import { getBlock } from "../../core/chain/blocks.js";
 import { findReceiptIn } from "../../core/chain/receipts.js";
 import { groupBy } from "../../core/collections.js";
 import type { Difference } from "../../core/findings.js";
-import { type Address, type Hex, sum } from "../../core/primitives.js";
+import { type Hex, sum } from "../../core/primitives.js";
+import type { UsedNonceRow } from "../../core/store/tables/sender.js";
 import { matchAddresses } from "../addresses/lookup.js";
 import { findSurplus } from "../credits/surpluses.js";
 import { type Entry, type Holding, holdingKey } from "../ledger/journal.js";
@@ -214,12 +215,14 @@ export class BlockCheck {
   }
 
   async #checkSent(): Promise<void> {
-    const { sent, entries, header } = this.reading;
-    const key = (used: { sender: Address; nonce: number; hash: Hex }): string =>
-      `${used.sender} ${used.nonce} ${used.hash}`;
-    const real = new Set(sent.map(key));
-    for (const used of this.booked.nonces.filter((row) => !real.has(key(row))))
-      this.#differ(addressRow(used.sender), `it did not send ${used.hash} with nonce ${used.nonce}`);
+    const { sent, authorizations, entries, header } = this.reading;
+    const key = (used: Omit<UsedNonceRow, "block_number">): string =>
+      `${used.sender} ${used.nonce} ${used.hash} ${used.delegate ?? null}`;
+    const real = new Set([...sent, ...authorizations].map(key));
+    for (const { sender, hash, nonce, delegate } of this.booked.nonces.filter((row) => !real.has(key(row)))) {
+      const what = delegate ? `delegate to a contract of the pool in ${hash}` : `send ${hash}`;
+      this.#differ(addressRow(sender), `it did not ${what} with nonce ${nonce}`);
+    }
 
     const sweeping = new Set(entries.filter(({ kind }) => kind === "swept").map(({ hash }) => hash));
     const nonSweeps = sent.filter(({ sender, hash }) => sender !== this.scope.gasTank && !sweeping.has(hash));

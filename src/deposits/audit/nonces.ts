@@ -6,7 +6,7 @@ import type { Address } from "../../core/primitives.js";
 import type { AddressRow } from "../tables.js";
 import { addressRow, type Scope } from "./scope.js";
 
-/** How many transactions the books have of each sender. */
+/** How many transactions and authorizations the books have of each sender. */
 export async function countSent(
   { db, block }: Scope,
   senders: readonly Address[],
@@ -22,7 +22,7 @@ export async function countSent(
   return (sender) => counts.get(sender) ?? 0;
 }
 
-/** A nonce counts all that a key has ever sent, so where it agrees, no transaction is missing from the books. */
+/** A nonce counts all that a key has ever sent or authorized, so where it agrees, no transaction is missing from the books. */
 export async function checkNonces(scope: Scope, rows: readonly AddressRow[]): Promise<Difference[]> {
   const keys = rows.filter(({ kind }) => kind === "key").map(({ address }) => address);
   const booked = await countSent(scope, keys);

@@ -3,9 +3,11 @@ import { argument, repeatable, walletOption } from "../../core/commands/argument
 import type { Output } from "../../core/commands/print.js";
 import { addReportCommand, printReport } from "../../core/commands/print.js";
 import { withStages } from "../../core/commands/progress.js";
+import { stopSignal } from "../../core/commands/stop-signal.js";
 import { address, wholeNumber } from "../../core/config/values.js";
 import { MAX_INDEX } from "../../core/keys/paths.js";
 import type { Address } from "../../core/primitives.js";
+import type { Store } from "../../core/store/store.js";
 import { inTermsOf, MAIN, rethrowFor } from "../../core/wallets.js";
 import type { DepositCommands } from "../feature.js";
 import type { RecoveryOptions } from "../recover/parts.js";
@@ -33,6 +35,14 @@ async function runRecover(
   if (!report.ok) process.exitCode = 1;
 }
 
+async function openWallet(url: string, wallet: string): Promise<Store> {
+  const { withReadOnly } = await import("../../core/store/read-only.js");
+  const { openStore } = await import("../../core/store/store.js");
+  const { refuseUnknownWallet } = await import("../../core/installation/wallets.js");
+  // Opening it for writing would make a database that is missing.
+  return withReadOnly(url, ({ db }) => refuseUnknownWallet(db, wallet).then(() => openStore(url)));
+}
+
 async function runSetPool(
   { loadConfiguration }: DepositCommands,
   pool: Address,
@@ -40,27 +50,48 @@ async function runSetPool(
 ): Promise<void> {
   const environment = await loadConfiguration(wallet);
   const { setPool } = await import("../set-pool.js");
-  const { withReadOnly } = await import("../../core/store/read-only.js");
-  const { openStore } = await import("../../core/store/store.js");
-  const { refuseUnknownWallet } = await import("../../core/installation/wallets.js");
   const { writeIn } = await import("../../core/store/wallet-tables.js");
-  const url = environment.settings.databaseUrl.reveal();
-  // Opening it for writing would make a database that is missing.
-  const store = await withReadOnly(url, ({ db }) =>
-    refuseUnknownWallet(db, wallet).then(() => openStore(url)),
-  );
+  const store = await openWallet(environment.settings.databaseUrl.reveal(), wallet);
   const change = await setPool(writeIn(store.write, wallet), environment, pool)
     .catch(rethrowFor(wallet))
     .finally(() => store.close());
   const lines = [
     `The pool is now ${change.pool}. Set POOL_ADDRESS to it, and restart every process: until then none sweeps.`,
     `Forwarders that were handed out go on paying ${change.previous}. Note that address down: \`recover\` needs it.`,
+    ...(change.delegated > 0
+      ? [
+          `Delegated addresses: ${change.delegated}. Their contract pays the earlier pool, and is called no more. ` +
+            "Each is delegated anew at its next token sweep, or run `deposit-proxy undelegate`.",
+        ]
+      : []),
   ].map((line) => inTermsOf(wallet, line));
   printReport(
     change,
     () => (change.pool === change.previous ? [`The pool is ${change.pool} already.`] : lines),
     json,
   );
+}
+
+async function runUndelegate(
+  { loadConfiguration, loadKinds }: DepositCommands,
+  { json, wallet = MAIN }: Output & { wallet?: string },
+): Promise<void> {
+  const { settings, keyring } = await loadConfiguration(wallet);
+  const { connect } = await import("../../core/chain/connect.js");
+  const { undelegate, undelegationLines } = await import("../delegation/undelegate.js");
+  const { pino } = await import("pino");
+  const log = pino({ enabled: false });
+  const store = await openWallet(settings.databaseUrl.reveal(), wallet);
+  const parts = { settings, keyring, store, log, kinds: await loadKinds(), node: connect(settings, { log }) };
+  const report = await withStages((onProgress) => undelegate(parts, stopSignal(), onProgress))
+    .catch(rethrowFor(wallet))
+    .finally(() => store.close());
+  printReport(report, undelegationLines, json);
+  if (settings.tokenSweep === "delegate")
+    console.error(
+      inTermsOf(wallet, "TOKEN_SWEEP is delegate, so an address is delegated again at its next token sweep."),
+    );
+  if (!report.ok) process.exitCode = 1;
 }
 
 export function addUpkeepCommands(program: Command, context: DepositCommands): void {
@@ -104,4 +135,13 @@ export function addUpkeepCommands(program: Command, context: DepositCommands): v
     .argument("<address>", "the new pool", argument("The pool", address))
     .addOption(walletOption("the wallet, if not main"))
     .action((pool, options) => runSetPool(context, pool, options));
+
+  addReportCommand(
+    program,
+    "undelegate",
+    "remove the delegations that TOKEN_SWEEP=delegate has made; the gas tank pays",
+    "deposit-proxy undelegate",
+  )
+    .addOption(walletOption("the wallet, if not main"))
+    .action((options) => runUndelegate(context, options));
 }

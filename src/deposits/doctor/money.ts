@@ -14,6 +14,7 @@ import { attempt, fail, ok, type Verdict, warn } from "../../core/verdicts.js";
 import type { Kinds } from "../addresses/kinds.js";
 import { keylessAmong } from "../addresses/kinds.js";
 import { usesKeylessAddresses } from "../addresses/lookup.js";
+import { WITHOUT_DELEGATION_ADVICE, whyNoDelegation } from "../delegation/support.js";
 import type { DepositSettings, OwnSettings } from "../settings.js";
 import { checkSweeps } from "./sweeps.js";
 
@@ -77,6 +78,13 @@ async function checkGasTank(
     : ok("gas tank", detail);
 }
 
+async function checkDelegation({ node, head }: Reached): Promise<Verdict> {
+  const why = await whyNoDelegation(node, head);
+  return why
+    ? fail("delegation", why, WITHOUT_DELEGATION_ADVICE)
+    : ok("delegation", "the chain supports EIP-7702");
+}
+
 export async function checkMoney(
   { db, best, settings, keyring, recorded }: DoctorParts<OwnSettings>,
   kinds: Kinds,
@@ -89,6 +97,7 @@ export async function checkMoney(
     attempt("gas price", () => checkGasPrice(best, settings)),
     attempt("gas tank", () => checkGasTank(best, tank, hasKeyless || settings.tokens.length > 0)),
     ...(hasKeyless ? keylessAmong(kinds).map((keyless) => keyless.doctor(best.node)) : []),
+    settings.tokenSweep === "delegate" ? attempt("delegation", () => checkDelegation(best)) : [],
     recorded ? checkSweeps(db) : [],
   ]);
   return checks.flat();

@@ -1,14 +1,15 @@
 import { createHash } from "node:crypto";
-import { asAmount, asCount, optional } from "../../core/chain/answers.js";
+import { asCount } from "../../core/chain/answers.js";
 import type { Block, Transaction } from "../../core/chain/blocks.js";
-import type { Receipt, Receipts } from "../../core/chain/receipts.js";
+import type { Receipts } from "../../core/chain/receipts.js";
 import type { Transfer } from "../../core/chain/transfers.js";
 import { groupBy } from "../../core/collections.js";
-import { type Address, type Asset, type Hex, max, min, NATIVE, sum } from "../../core/primitives.js";
+import { type Address, type Asset, type Hex, min, NATIVE, sum } from "../../core/primitives.js";
 import type { KindName } from "../addresses/kinds.js";
 import { isTransferToPool } from "../salvages/standards.js";
 import type { DepositSource, EntryKind } from "../tables.js";
-import type { Entry, Holding } from "./journal.js";
+import { feeOf } from "./fees.js";
+import { type Entry, type Holding, holdingKey } from "./journal.js";
 
 /** What decides the meaning of a transfer. */
 export interface Wallet {
@@ -30,6 +31,13 @@ export interface Flush extends Holding {
   readonly amount: bigint;
   /** The gas tank asked for it, and no log shows it. Only the balances can tell its amount. */
   readonly presumed?: boolean;
+}
+
+/** A transfer to a pool that the gas tank asked a delegated address to make. */
+export interface Order extends Holding {
+  readonly hash: Hex;
+  readonly to: Address;
+  readonly amount: bigint;
 }
 
 export interface Credit extends Entry {
@@ -61,6 +69,7 @@ export interface BlockFacts {
   readonly block: Block;
   readonly transfers: readonly Transfer[];
   readonly flushes: readonly Flush[];
+  readonly orders: readonly Order[];
   /** Those of the transactions that involve us, as far as the node gave them. */
   readonly receipts: Receipts;
   readonly ours: ReadonlyMap<Address, KindName>;
@@ -70,9 +79,6 @@ type Terms = Pick<Entry, "presumed" | "least" | "most">;
 
 /** Gnosis Chain and its test network list withdrawals in blocks too, but pay them in GNO through a contract. */
 const WITHDRAWING_IN_TOKENS = [100, 10_200];
-
-/** A rollup may charge up to this beside gas without a word in the receipt. */
-const UNSTATED_FEE_WEI = 10n ** 15n;
 
 /**
  * Released format: a deposit must get this same id after a reorg or a recovery. Other entries put their
@@ -95,7 +101,7 @@ export function entryId(
  * alone, so `recover` books the same.
  */
 export function movementsIn(facts: BlockFacts, wallet: Wallet): Movements {
-  const { block, flushes, receipts, ours } = facts;
+  const { block, flushes, orders, receipts, ours } = facts;
   const credits: Credit[] = [];
   const entries: Entry[] = [];
   const sent: Sent[] = [];
@@ -152,6 +158,7 @@ export function movementsIn(facts: BlockFacts, wallet: Wallet): Movements {
   }
 
   const byHash = new Map(block.transactions.map((transaction) => [transaction.hash, transaction]));
+  const ordered = new Map(orders.map((order) => [order.hash + holdingKey(order), order]));
   const leaving = groupBy(transfers, ({ hash, from, asset }) => `${hash}${from}${asset}`);
   for (const group of leaving.values()) {
     const { hash, from: address, asset, presumed: isUnlogged = false } = group[0];
@@ -159,7 +166,7 @@ export function movementsIn(facts: BlockFacts, wallet: Wallet): Movements {
     const holding = { address, asset };
     const total = sum(group.map(({ amount }) => amount));
     const toPool = sum(group.filter(({ to }) => isPool(to)).map(({ amount }) => amount));
-    const asked = askedOf(byHash.get(hash), holding);
+    const asked = askedOf(byHash.get(hash), holding) ?? ordered.get(hash + holdingKey(holding));
     const presumed = isUnlogged || (asset === NATIVE && !hasStatus(hash));
     // A token may pass a transfer through another account on its way.
     const arrives = (): boolean =>
@@ -207,6 +214,11 @@ export function movementsIn(facts: BlockFacts, wallet: Wallet): Movements {
       enter("swept", holding, 0n, hash, { most: asked.amount });
   }
 
+  for (const order of orders) {
+    if (hasFailed(order.hash) && ours.get(order.address) === "key")
+      enter("swept", order, 0n, order.hash, { most: order.amount });
+  }
+
   const positions = new Map<Hex | null, number>(
     block.transactions.map(({ hash }, position) => [hash, position]),
   );
@@ -242,23 +254,4 @@ function askedOf(
   if (transaction?.from !== address || !transaction.to) return undefined;
   if (asset === NATIVE) return { to: transaction.to, amount: transaction.value };
   return transaction.to === asset ? transaction.tokenTransfer : undefined;
-}
-
-/**
- * Some nodes' receipts state a wrong price. The signed transaction gives the highest that can be true, and
- * balances may then raise the fee: one that is booked too high would come back as a deposit.
- */
-function feeOf(
-  transaction: Transaction,
-  receipt: Receipt | undefined,
-  baseFee: bigint | undefined,
-): { least: bigint; most: bigint } {
-  const amount = (field: unknown): bigint | undefined => optional(field, asAmount);
-  const { feeWei = 0n, gasUsed = 0n, gasPrice = 0n } = receipt ?? {};
-  const maxFee = amount(transaction.maxFeePerGas) ?? amount(transaction.gasPrice) ?? gasPrice;
-  const price = min(maxFee, (baseFee ?? maxFee) + (amount(transaction.maxPriorityFeePerGas) ?? maxFee));
-  return {
-    least: feeWei - gasUsed * max(0n, gasPrice - price),
-    most: feeWei + (amount(transaction.gas) ?? gasUsed) * maxFee + UNSTATED_FEE_WEI,
-  };
 }

@@ -10,7 +10,7 @@ import { type Correction, correctHolding, isGuess } from "./corrections.js";
 import { findEchoes } from "./echoes.js";
 import { totalOf } from "./inferred.js";
 import { type Entry, holdingKey } from "./journal.js";
-import type { Credit, Movements, Wallet } from "./movements.js";
+import type { BlockFacts, Credit, Movements, Wallet } from "./movements.js";
 
 export interface Measured extends Movements {
   /** What the block may hold, as it seemed, where the node could not show whether it does. */
@@ -62,11 +62,11 @@ export async function measure(
   node: Node,
   header: Header,
   seen: Movements,
-  transfers: readonly Transfer[],
+  { transfers, orders }: Pick<BlockFacts, "transfers" | "orders">,
   wallet: Wallet,
 ): Promise<Measured> {
   const all = [...seen.credits, ...seen.entries];
-  const doubted = new Set(all.filter(needsBalances).map(holdingKey));
+  const doubted = new Set([...all.filter(needsBalances), ...orders].map(holdingKey));
   if (doubted.size === 0) return { ...seen, unproven: [] };
   // A key's transaction always has a fee to check, and so its sweep is among these too.
   const senders = new Set(seen.sent.map(({ sender }) => sender));

@@ -1,5 +1,7 @@
+import { authorityOf, authorizationsIn } from "../../core/chain/authorizations.js";
 import { type BlockId, firstBlockKept, getHeader, type Header } from "../../core/chain/blocks.js";
 import { undefinedIfWithheld } from "../../core/chain/errors.js";
+import type { Node } from "../../core/chain/node.js";
 import { findReceipt, type Receipt } from "../../core/chain/receipts.js";
 import { getCoinBalance, getNonce } from "../../core/chain/state.js";
 import { SettingsError } from "../../core/errors.js";
@@ -11,9 +13,11 @@ import {
   updateProgress,
 } from "../../core/installation/state.js";
 import { type Address, type Asset, max, min, NATIVE } from "../../core/primitives.js";
+import type { Authorized } from "../../core/sender/delegations.js";
 import { mostCostOf, type OpenTransaction, openTransactions } from "../../core/sender/transactions.js";
 import type { Db } from "../../core/store/schema.js";
 import { markPendingUnverified } from "../credits/lifecycle.js";
+import { decodeBatch, skippedIn } from "../delegation/contract.js";
 import { type Entry, readBalances, readBalancesAt } from "../ledger/journal.js";
 import { entryId, type Sent } from "../ledger/movements.js";
 import type { Watched } from "../scan/block-reader.js";
@@ -102,10 +106,27 @@ export async function bookSkippedTransactions(scanner: Scanner): Promise<void> {
     const { entries, sent } = await reconstruct(scanner, wallet, transaction, skipped.last, scanned);
     // No entry takes its id from this block's hash.
     const header = { ...scanned, number: skipped.last };
+    const authorizations = await usedAuthorizations(node, transaction, sent, scanned);
     await scanner.bookAndConfirm(wallet, async (books) => {
-      await books.amend({ header, credits: [], entries, sent: [sent], unproven: [] });
+      await books.amend({ header, credits: [], entries, sent: [sent], authorizations, unproven: [] });
     });
   }
+}
+
+async function usedAuthorizations(
+  node: Node,
+  { attempt }: OpenTransaction,
+  { hash }: Sent,
+  scanned: BlockId,
+): Promise<Authorized[]> {
+  const used: Authorized[] = [];
+  for (const authorization of authorizationsIn(attempt.raw)) {
+    const { nonce, address: delegate } = authorization;
+    const sender = authorityOf(authorization);
+    if (sender && (await getNonce(node, sender, scanned)) > nonce)
+      used.push({ sender, nonce, hash, delegate });
+  }
+  return used;
 }
 
 /** From its receipt if the node has one, and else as its newest attempt would have gone. */
@@ -146,8 +167,10 @@ async function reconstruct(
       sweeps.map(({ address }) => address),
       blockNumber,
     );
-    for (const sweep of sweeps) {
-      const amount = sender === gasTank ? held(sweep).amount : value || BigInt(sweep.gross);
+    const isFlush = sender === gasTank && !decodeBatch(data);
+    const skipped = skippedIn(receipt, recipient);
+    for (const sweep of sweeps.filter(({ address }) => !skipped.has(address))) {
+      const amount = isFlush ? held(sweep).amount : value || BigInt(sweep.gross);
       enter("swept", sweep.address, sweep.asset, amount);
     }
   }

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { NodeFault } from "../../core/chain/errors.js";
 import type { OnProgress } from "../../core/commands/progress.js";
-import { Lease, RENEW_EVERY_MS, type Term } from "../../core/store/lease.js";
-import type { Store, Write } from "../../core/store/store.js";
+import { Lease, leadFor, RENEW_EVERY_MS, type Term } from "../../core/store/lease.js";
+import type { Store } from "../../core/store/store.js";
 import { inWallet, writeIn } from "../../core/store/wallet-tables.js";
 import { patiently } from "../audit/patience.js";
 import { BlockedSenders } from "../holds/blocked-senders.js";
@@ -27,19 +27,6 @@ async function takeLease(store: Store): Promise<Term> {
     await sleep(RENEW_EVERY_MS);
   }
   throw new Error("A worker or another `recover` is running on this database. Stop it, then try again.");
-}
-
-async function asLeader<Result>(store: Store, work: (write: Write) => Promise<Result>): Promise<Result> {
-  const term = await takeLease(store);
-  // A renewal that fails shows at the next write.
-  const renewing = setInterval(() => term.write(async () => {}).catch(() => {}), RENEW_EVERY_MS);
-  try {
-    return await work(term.write);
-  } finally {
-    clearInterval(renewing);
-    // It runs out by itself, and a failure here would hide the first one.
-    await term.release().catch(() => {});
-  }
 }
 
 async function rebuild(parts: RecoveryParts, options: RecoveryOptions): Promise<RecoveryReport> {
@@ -70,7 +57,9 @@ export async function recover(
     const id = rest.settings.walletId;
     const blockedSenders = await BlockedSenders.open(rest.settings.blockedSendersFile);
     const parts = { ...rest, db: inWallet(store.db, id), blockedSenders, onProgress };
-    return await asLeader(store, (write) => rebuild({ ...parts, write: writeIn(write, id) }, options));
+    return await leadFor(await takeLease(store), (write) =>
+      rebuild({ ...parts, write: writeIn(write, id) }, options),
+    );
   } catch (error) {
     if (!(error instanceof NodeFault)) throw error;
     throw new Error(`The node failed: ${error.message}. Run the same command again to go on.`, {

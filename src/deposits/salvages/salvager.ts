@@ -1,27 +1,16 @@
 import type { Header } from "../../core/chain/blocks.js";
 import { groupBy } from "../../core/collections.js";
-import type { Address } from "../../core/primitives.js";
 import type { SenderParts } from "../../core/sender/sender.js";
 import type { Stall } from "../../core/sender/stalls.js";
 import { runTasks } from "../../core/sender/tasks.js";
 import type { Change } from "../../core/store/store.js";
-import type { WaitingReason } from "../sweeps/reasons.js";
+import type { SweeperAccess } from "../sweeps/round.js";
 import { followTask } from "./follow.js";
 import { openSalvages, type SalvageJob, updateSalvage } from "./rows.js";
 import { type SalvageRound, startTask } from "./start.js";
 
 /** Each takes several calls, and deposits come first. */
 const STARTS_PER_STEP = 4;
-
-/** Salvages share the sweeps' sender, since they use the same keys and nonces. */
-export interface SweeperAccess {
-  /** Or else why this worker signs nothing. */
-  readonly openRound: ((addresses: readonly Address[]) => Promise<SalvageRound>) | WaitingReason;
-  store(changes: readonly Change[], round?: SalvageRound): Promise<void>;
-  send(): Promise<void>;
-  /** By transaction: why it is not being mined. */
-  readStalls(): Promise<ReadonlyMap<number, Stall>>;
-}
 
 function showing(job: SalvageJob, stall: Stall | undefined): Change[] {
   const { reason = null, detail = null } = stall ?? {};
@@ -31,7 +20,11 @@ function showing(job: SalvageJob, stall: Stall | undefined): Change[] {
 }
 
 /** `head` must be the scanned block. */
-export async function runSalvages(parts: SenderParts, head: Header, sweeper: SweeperAccess): Promise<void> {
+export async function runSalvages(
+  parts: SenderParts,
+  head: Header,
+  sweeper: SweeperAccess<SalvageRound>,
+): Promise<void> {
   const open = await openSalvages(parts.db);
   if (open.length === 0) return;
   const pending = open.filter(({ status }) => status === "PENDING");

@@ -151,13 +151,14 @@ async function startKeyless(
 }
 
 async function decide(round: SalvageRound, job: SalvageJob, changes: Change[]): Promise<Change> {
-  const { db, node, tank, open } = round;
+  const { db, node, tank } = round;
   if ((await readAssets(db)).some(({ asset }) => asset === job.token))
     return fail(round, job, "token_listed");
   const { keyless } = kindNamed(round.kinds, job.kind);
   if (keyless && round.funds({ address: job.address, asset: NATIVE }).hasHold)
     return wait(round, job, "address_held");
-  if (open.some(({ sender }) => sender === job.address)) return wait(round, job, "address_busy");
+  const busy = round.whyBusy(job.address);
+  if (busy) return wait(round, job, busy);
   if (tank.isSending({ to: job.address })) return wait(round, job, "awaiting_gas");
   const held = await identify(node, tank.address, job);
   if (typeof held === "string") return fail(round, job, held);

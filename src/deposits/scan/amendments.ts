@@ -1,6 +1,7 @@
 import type { BlockId } from "../../core/chain/blocks.js";
 import { groupBy } from "../../core/collections.js";
 import { max, NATIVE, sum } from "../../core/primitives.js";
+import type { Authorized } from "../../core/sender/delegations.js";
 import type { Db } from "../../core/store/schema.js";
 import { depositsIn, idsOf } from "../credits/lifecycle.js";
 import { openSurplus, reduceSurplus } from "../credits/surpluses.js";
@@ -20,7 +21,7 @@ import { lessShortfall } from "../ledger/shortfall.js";
 import { reopenSweeps } from "../sweeps/lifecycle.js";
 import type { EntryKind, EntryRow } from "../tables.js";
 
-export type Reread = Measured & { readonly header: BlockId };
+export type Reread = Measured & { readonly header: BlockId; readonly authorizations: readonly Authorized[] };
 
 /**
  * For a block that is read again: returns what the books lack of it, for the caller to post. An entry inferred

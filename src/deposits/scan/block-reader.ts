@@ -12,10 +12,12 @@ import { fetchBlock } from "../../core/follower/subscriber.js";
 import { readAssets, tokensAmong } from "../../core/installation/assets.js";
 import { readInstallation, readPools } from "../../core/installation/state.js";
 import { type Address, type Asset, type Hex, NATIVE } from "../../core/primitives.js";
+import type { Authorized } from "../../core/sender/delegations.js";
 import type { Db } from "../../core/store/schema.js";
 import type { Kinds } from "../addresses/kinds.js";
 import { contractsOf, keylessAmong } from "../addresses/kinds.js";
 import { hasKeylessAddress, matchAddresses } from "../addresses/lookup.js";
+import { authorizationsInBlock, delegatesOf, ordersIn, unloggedAmong } from "../delegation/reading.js";
 import { type BlockFacts, movementsIn, type Wallet } from "../ledger/movements.js";
 import { type Measured, measure } from "../ledger/real-amounts.js";
 import type { DepositSettings } from "../settings.js";
@@ -28,11 +30,15 @@ export interface Reading extends Measured {
   /** The transactions whose receipts no node gave. The same holds for tokens that those moved. */
   readonly unread: readonly Hex[];
   readonly touchesTank: boolean;
+  /** Those of our keys. The chain may have skipped some. */
+  readonly authorizations: readonly Authorized[];
 }
 
 export interface Watched extends Wallet {
   /** Those that flush our addresses. Empty until one without a key has been handed out. */
   readonly contracts: ReadonlySet<Address>;
+  /** None of them is on the chain yet, so nothing can have been flushed. */
+  readonly isUndeployed?: boolean;
 }
 
 /** Read it after the head: whatever is added later cannot matter to a block up to that head. */
@@ -60,11 +66,24 @@ export async function readWatched(
   };
 }
 
+/** The contracts whose calls have to be read. */
+export function ownContracts(watched: Watched): Set<Address> {
+  return new Set([...watched.contracts, ...delegatesOf(watched).keys()]);
+}
+
 /** How often a block is held up for a receipt. Only a receipt gives every payment its hash. */
 const RECEIPT_TRIES = { missing: 4, failing: 12 };
 /** So far below the head, a node that merely lags has caught up. */
 const OLD_BLOCK_DEPTH = 64;
 const OLD_RECEIPT_TRIES = { missing: 1, failing: 4 };
+
+interface Gathered extends Omit<BlockFacts, "receipts"> {
+  readonly involved: Hex[];
+  readonly unlogged: Hex[];
+  readonly touchesTank: boolean;
+  /** It touches an address without a key, or one of `contracts`. A node that lags may have denied that those exist. */
+  readonly mayFlush: boolean;
+}
 
 export interface ReaderParts {
   readonly db: Db;
@@ -84,17 +103,22 @@ export class BlockReader {
   }
 
   async read(watched: Watched, number: number): Promise<Reading> {
-    return this.interpret(watched, await fetchBlock(this.parts.node, number, watched.contracts));
+    return this.interpret(watched, await fetchBlock(this.parts.node, number, ownContracts(watched)));
   }
 
   async interpret(watched: Watched, source: FetchedBlock, headNumber = Infinity): Promise<Reading> {
     const { node } = this.parts;
     const { block } = source;
     const trace = await this.#tracer.trace(block);
-    const needsLogs = watched.tokens.size + watched.contracts.size > 0;
-    let fetched = await source.receipts(needsLogs ? block.transactions.map(({ hash }) => hash) : []);
+    const everyHash = block.transactions.map(({ hash }) => hash);
+    const needsLogs = watched.tokens.size > 0 || (watched.contracts.size > 0 && !watched.isUndeployed);
+    let fetched = await source.receipts(needsLogs ? everyHash : []);
     let facts = await this.#gather(watched, block, trace.transfers, fetched.receipts);
-    if (!needsLogs) fetched = await source.receipts(facts.involved);
+    if (!needsLogs && !facts.mayFlush) fetched = await source.receipts(facts.involved);
+    else if (!needsLogs) {
+      fetched = await source.receipts(everyHash);
+      facts = await this.#gather(watched, block, trace.transfers, fetched.receipts);
+    }
     this.#holdUpOrGoOn(block, fetched, headNumber - block.header.number >= OLD_BLOCK_DEPTH);
 
     // A node may serve a new receipt before it has the logs.
@@ -105,7 +129,7 @@ export class BlockReader {
       facts = await this.#gather(watched, block, trace.transfers, fetched.receipts);
     }
     const movements = movementsIn({ ...facts, receipts: fetched.receipts }, watched);
-    const measured = await measure(node, block.header, movements, facts.transfers, watched);
+    const measured = await measure(node, block.header, movements, facts, watched);
     const standing = new Set(measured.credits.map(({ id }) => id));
     const dropped = movements.credits.find(({ id, presumed }) => !presumed && !standing.has(id));
     if (dropped) {
@@ -121,7 +145,18 @@ export class BlockReader {
       traced: trace.complete,
       unread: [...fetched.missing.keys()],
       touchesTank: facts.touchesTank,
+      authorizations: await this.#ownAuthorizations(watched, block),
     };
+  }
+
+  async #ownAuthorizations(watched: Watched, block: Block): Promise<Authorized[]> {
+    const all = authorizationsInBlock(block, watched);
+    if (all.length === 0) return [];
+    const ours = await matchAddresses(
+      this.parts.db,
+      all.map(({ sender }) => sender),
+    );
+    return all.filter(({ sender }) => ours.has(sender));
   }
 
   async #gather(
@@ -129,9 +164,11 @@ export class BlockReader {
     block: Block,
     internal: readonly InternalTransfer[],
     receipts: Receipts,
-  ): Promise<Omit<BlockFacts, "receipts"> & { involved: Hex[]; unlogged: Hex[]; touchesTank: boolean }> {
+  ): Promise<Gathered> {
     const { gasTank } = watched;
     const transfers = transfersIn(block, internal, receipts, watched.tokens);
+    const orders = ordersIn(block, receipts, watched);
+    transfers.push(...unloggedAmong(orders, transfers));
     const keyless = watched.contracts.size > 0 ? keylessAmong(this.parts.kinds) : [];
     const flushes = keyless.flatMap((kind) => kind.flushesIn(block, receipts, watched));
     const parties = new Set<Address>(flushes.map(({ address }) => address));
@@ -148,10 +185,13 @@ export class BlockReader {
       ...new Set(items.flatMap(({ hash }) => hash ?? [])),
     ];
     return {
-      ...{ block, transfers, flushes, ours },
+      ...{ block, transfers, flushes, orders, ours },
       involved: hashesOf(involved),
       unlogged: hashesOf([...involved, ...flushes].filter((item) => "presumed" in item && item.presumed)),
       touchesTank: gasTank !== null && parties.has(gasTank),
+      mayFlush:
+        [...ours.values()].some((kind) => kind !== "key") ||
+        [...watched.contracts].some((contract) => parties.has(contract)),
     };
   }
 

@@ -1,10 +1,11 @@
 import type { Logger } from "pino";
 import type { BlockId } from "../../core/chain/blocks.js";
 import { lookAlike } from "../../core/chain/shared-balances.js";
+import { groupBy } from "../../core/collections.js";
 import { readInstallation, updateProgress } from "../../core/installation/state.js";
 import { type Address, min, NATIVE } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
-import { recordDeposits } from "../credits/lifecycle.js";
+import { recordDeposits, type Unverified, verifyDeposits } from "../credits/lifecycle.js";
 import { holdSurplus, openSurplus, reduceSurplus, type SurplusReason } from "../credits/surpluses.js";
 import { guessedSweeps, inferredCredit, lacksOf, nextInferredId, undoLacks } from "../ledger/inferred.js";
 import {
@@ -19,7 +20,7 @@ import {
 } from "../ledger/journal.js";
 import type { Credit, Movements, Wallet } from "../ledger/movements.js";
 import { correctFee, reopenSweeps, sweepWhatRemains, wakeSweeps } from "../sweeps/lifecycle.js";
-import { settleSweeps } from "../sweeps/settle.js";
+import { claimAgain, settleSweeps } from "../sweeps/settle.js";
 import { makeRoomForMissed, type Reread } from "./amendments.js";
 import type { Reading } from "./block-reader.js";
 
@@ -46,7 +47,7 @@ export class Bookkeeper {
     };
     await this.#post(header, movements);
     await this.#coverOverdrafts(header, movements);
-    await this.#settle(header, movements);
+    await this.#settle(reading, movements);
   }
 
   /** Books what the books lack of a block that was scanned before. Returns how many entries that was. */
@@ -54,7 +55,7 @@ export class Bookkeeper {
     const credits = await this.#withoutReturns(reading.header, reading.credits);
     const missed = { ...(await makeRoomForMissed(this.db, { ...reading, credits })), sent: reading.sent };
     await this.#post(reading.header, missed);
-    await this.#settle(reading.header, missed);
+    await this.#settle(reading, missed);
     const paid = new Set(
       missed.entries.flatMap(({ kind, hash }) => (kind === "fee" || kind === "gas" ? [hash] : [])),
     );
@@ -192,12 +193,23 @@ export class Bookkeeper {
       : undefined;
   }
 
-  async #settle(block: BlockId, { credits, entries, sent }: Movements): Promise<void> {
-    await settleSweeps(this.db, block.number, [...credits, ...entries], sent);
+  async #settle({ header, authorizations }: Reread, { credits, entries, sent }: Movements): Promise<void> {
+    await settleSweeps(this.db, header.number, [...credits, ...entries], sent, authorizations);
     if (entries.length > 0)
       await wakeSweeps(
         this.db,
         entries.map(({ address }) => address),
       );
   }
+}
+
+/** Fixes pending deposits' amounts at what their addresses really gained. */
+export async function bookVerified(
+  db: Db,
+  deposits: readonly (Unverified & { gained: bigint })[],
+): Promise<void> {
+  await verifyDeposits(db, deposits);
+  const lowered = deposits.filter(({ asset, amount, gained }) => asset !== NATIVE && gained < BigInt(amount));
+  for (const [{ address, asset }] of groupBy(lowered, holdingKey).values())
+    await claimAgain(db, { address, asset });
 }

@@ -9,13 +9,14 @@ import { chunks, groupBy, mapLimited } from "../../core/collections.js";
 import { readInstallation, readProgress } from "../../core/installation/state.js";
 import { type Address, min, NATIVE, sum } from "../../core/primitives.js";
 import { allowanceOf } from "../credits/allowance.js";
-import { type Unverified, unverifiedDeposits, verifyDeposits } from "../credits/lifecycle.js";
+import { type Unverified, unverifiedDeposits } from "../credits/lifecycle.js";
 import { openSurplus, type SurplusReason } from "../credits/surpluses.js";
 import { doubtedSweep, lacksOf, totalOf } from "../ledger/inferred.js";
 import { type Holding, hasEntries, holdingKey, readBalancesAt } from "../ledger/journal.js";
 import { lessShortfall } from "../ledger/shortfall.js";
 import { isAmountOfSweep, lastFailedSweepBlock } from "../sweeps/queries.js";
 import type { Watched } from "./block-reader.js";
+import { bookVerified } from "./bookkeeper.js";
 import { findOrigin, logsShowPayment, type Origin } from "./origins.js";
 import type { Scanner, ScannerParts } from "./scanner.js";
 
@@ -288,7 +289,7 @@ class Reconciliation {
     const { scanner, wallet } = this;
     // Stopping halfway does no harm: those that are left bear what is left of the difference.
     for (const page of chunks(verified, allowanceOf(this.#parts.db)))
-      await this.#parts.write((db) => verifyDeposits(db, page));
+      await this.#parts.write((db) => bookVerified(db, page));
     await scanner.bookAndConfirm(wallet, async (books) => {
       for (const { holding, block, amount, doubt, isEcho } of bookings) {
         if (amount < 0n) await books.bookLack(block, holding, -amount);

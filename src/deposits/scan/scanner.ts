@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { hasCode } from "../../core/chain/state.js";
 import { checkIsScanned, commitAndConfirm } from "../../core/follower/follower.js";
 import { readAhead } from "../../core/follower/steps.js";
 import type { Subscriber, Watch } from "../../core/follower/subscriber.js";
@@ -10,19 +11,23 @@ import type { BlockedSenders } from "../holds/blocked-senders.js";
 import type { DepositSettings } from "../settings.js";
 import { continueFollowUps, hasFollowUps } from "../sweeps/follow-ups.js";
 import type { ReaderParts, Reading, Watched } from "./block-reader.js";
-import { BlockReader, readWatched } from "./block-reader.js";
+import { BlockReader, ownContracts, readWatched } from "./block-reader.js";
 import { Bookkeeper } from "./bookkeeper.js";
 import { confirmBooks, rewindBooks } from "./finality.js";
 
 export interface ScannerParts extends ReaderParts {
   readonly write: Write;
   readonly blockedSenders?: BlockedSenders | undefined;
-  readonly settings: Pick<DepositSettings, "tokens" | "minDeposits" | "confirmations" | "traces">;
+  readonly settings: Pick<
+    DepositSettings,
+    "tokens" | "minDeposits" | "confirmations" | "traces" | "addressKind"
+  >;
 }
 
 /** Books the main job's part of each block: those that the follower brings, and those that are read again. */
 export class Scanner implements Subscriber {
   readonly #reader: BlockReader;
+  #hasSeenContract = false;
 
   constructor(
     readonly parts: ScannerParts,
@@ -38,9 +43,10 @@ export class Scanner implements Subscriber {
   }
 
   async watch(headNumber: number): Promise<Watch> {
-    const watched = await this.readWatched();
+    const known = await this.readWatched();
+    const watched = { ...known, isUndeployed: await this.#isUndeployed(known) };
     return {
-      contracts: watched.contracts,
+      contracts: ownContracts(watched),
       read: async (source) => {
         const reading = await this.#reader.interpret(watched, source, headNumber);
         return async (db) => {
@@ -49,6 +55,14 @@ export class Scanner implements Subscriber {
         };
       },
     };
+  }
+
+  /** `recover` adds an address without a key at every index. Where none is in use, this call spares every receipt. */
+  async #isUndeployed({ tokens, contracts }: Watched): Promise<boolean> {
+    const { node, settings } = this.parts;
+    if (tokens.size > 0 || contracts.size === 0 || settings.addressKind !== "key") return false;
+    for (const contract of contracts) this.#hasSeenContract ||= await hasCode(node, contract, "latest");
+    return !this.#hasSeenContract;
   }
 
   confirm(db: Db, confirmedNumber: number): Promise<boolean> {
@@ -77,7 +91,11 @@ export class Scanner implements Subscriber {
     for await (const reading of readAhead(first, Math.min(last, scanned_number), read)) {
       await checkIsScanned(db, reading.header);
       let booked = 0;
-      if (reading.credits.length + reading.entries.length + reading.sent.length > 0) {
+      if (
+        [reading.credits, reading.entries, reading.sent, reading.authorizations].some(
+          ({ length }) => length > 0,
+        )
+      ) {
         await this.bookAndConfirm(watched, async (books) => {
           booked = await books.amend(reading);
         });

@@ -1,6 +1,6 @@
 import { findIgnoredBlock, IGNORES_BLOCK_ADVICE } from "../../core/chain/ignored-blocks.js";
 import { checksummed } from "../../core/eip55.js";
-import type { Refusal } from "../../core/errors.js";
+import { type Refusal, SettingsError } from "../../core/errors.js";
 import type { ServiceParts, StartCheckParts } from "../../core/feature.js";
 import { tokensAmong } from "../../core/installation/assets.js";
 import { readHold } from "../../core/installation/wallets.js";
@@ -11,6 +11,7 @@ import { inTermsOf } from "../../core/wallets.js";
 import type { Clearance } from "../addresses/issuer.js";
 import type { KindName, Kinds } from "../addresses/kinds.js";
 import { countAddresses } from "../addresses/queries.js";
+import { WITHOUT_DELEGATION_ADVICE, whyNoDelegation } from "../delegation/support.js";
 import { addRequest } from "../requests.js";
 import { refuseOwnAddressAsPool } from "../set-pool.js";
 import type { OwnSettings } from "../settings.js";
@@ -31,6 +32,11 @@ async function checkAssumptions({ node, settings, log, head, newTokens }: Parts)
         inTermsOf(settings.walletId, `TOKENS: ${checksummed(token)} seems to rebase. ${REBASING_ADVICE}`),
       );
   }
+}
+
+async function refuseWithoutDelegation({ node, head, settings }: Parts): Promise<void> {
+  const why = settings.tokenSweep === "delegate" && (await whyNoDelegation(node, head));
+  if (why) throw new SettingsError([`TOKEN_SWEEP is delegate, but ${why}. ${WITHOUT_DELEGATION_ADVICE}`]);
 }
 
 async function refuseUsedAddresses(parts: Parts): Promise<void> {
@@ -56,6 +62,7 @@ async function adoptAddresses(db: Db, pool: Address): Promise<void> {
 export async function checkAtStart(parts: Parts): Promise<{ clearance: Clearance; change: Change }> {
   const { store, node, head, recorded, kept, settings, kinds } = parts;
   await kept.once("assumptions", () => checkAssumptions(parts));
+  await kept.once("delegation", () => refuseWithoutDelegation(parts));
   const hold = await readHold(store.db, settings.walletId);
   const wasRefused = hold === USED_HOLD;
   // Under any other hold a database hands out nothing until `recover` has run, and `/readyz` says why.

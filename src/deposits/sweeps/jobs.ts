@@ -4,14 +4,14 @@ import { MOVING_ACTIONS } from "./follow-ups.js";
 import type { SweepRow } from "./tables.js";
 
 /** A sweep with what is needed of its address. */
-export type Job = SweepRow & Pick<AddressRow, "hd_index" | "kind" | "pool">;
+export type Job = SweepRow & Pick<AddressRow, "hd_index" | "kind" | "pool" | "origin">;
 
 function selectJobs(db: Db) {
   return db
     .selectFrom("sweeps")
     .innerJoin("addresses", "addresses.address", "sweeps.address")
     .selectAll("sweeps")
-    .select(["addresses.hd_index", "addresses.kind", "addresses.pool"]);
+    .select(["addresses.hd_index", "addresses.kind", "addresses.pool", "addresses.origin"]);
 }
 
 /** New and woken sweeps come first, and the rest in turn. One that is still being handed its deposits has to wait. */

@@ -1,5 +1,5 @@
-import { PLAIN_TRANSFER_GAS, type Usage } from "../../core/chain/gas.js";
-import type { Price } from "../../core/chain/prices.js";
+import { type Margin, PLAIN_TRANSFER_GAS, type Usage } from "../../core/chain/gas.js";
+import { goingPrice, type Price } from "../../core/chain/prices.js";
 import { getNonce } from "../../core/chain/state.js";
 import { encodeTransfer, wouldTransfer } from "../../core/chain/tokens.js";
 import { sendingKey } from "../../core/keys/keyring.js";
@@ -24,6 +24,9 @@ interface GasNeed {
   readonly topUpWei: bigint;
 }
 
+/** Gas that a token's sweep does not use stays on the address, often for good. After a revert it gets the usual margin. */
+const LEAN_MARGIN: Margin = { percent: 10n };
+
 type Drafted = Signed | GasNeed | WaitingReason;
 
 type Holder = Pick<Job, "hd_index" | "address">;
@@ -37,6 +40,13 @@ export function isSignedByKey(
     transaction.sender === address &&
     hasSigned(round, sendingKey(round.signer, hd_index, address), transaction)
   );
+}
+
+/** Or a forged row could have the gas tank pay for any address. */
+export function derivesFromKey({ keyring, log }: Round, { hd_index, address }: Holder): boolean {
+  const derives = keyring.addressAt(hd_index) === address;
+  if (!derives) log.error({ address }, "an address in the database does not derive from the key");
+  return derives;
 }
 
 function signAs(round: Round, { hd_index, address }: Holder, draft: Draft): Signed {
@@ -87,7 +97,8 @@ async function draftToken(
   const transfer = { to: token, data: encodeTransfer(round.pool, amount) };
   // Before any gas is sent for it, so that a token that refuses cannot drain the tank.
   const simulated = { from: job.address, ...transfer };
-  const estimate = (await wouldTransfer(round.node, simulated)) && (await round.estimate(simulated));
+  const margin = job.failures === 0 ? LEAN_MARGIN : undefined;
+  const estimate = (await wouldTransfer(round.node, simulated)) && (await round.estimate(simulated, margin));
   return estimate ? draftCall(round, job, transfer, estimate, repricing) : "token_rejects";
 }
 
@@ -112,9 +123,12 @@ export async function draftCall(
   if (!wanted) return "gas_price_too_high";
   const { gas } = round.funds({ address: job.address, asset: NATIVE });
   const price = bid(market, { ceiling: ceilingFor(gas, usage, limits), replaces }, mayUndercut);
-  // Half as much again, for a rise in price before the top-up is mined. The rest serves the next sweep.
-  if (!price) return { topUpWei: (mostFeeOf({ ...usage, ...wanted }) * 3n) / 2n - gas };
-  return signAs(round, job, { nonce, to, data, value: 0n, demanded, ...usage, ...price });
+  if (price) return signAs(round, job, { nonce, to, data, value: 0n, demanded, ...usage, ...price });
+  // A fifth more, for a rise in price before the sweep is mined. Half more where earlier bytes have been overtaken.
+  const needed = replaces
+    ? (mostFeeOf({ ...usage, ...wanted }) * 3n) / 2n
+    : (mostFeeOf({ ...usage, ...wanted, maxFee: goingPrice(market) }) * 6n) / 5n;
+  return { topUpWei: needed - gas };
 }
 
 function draft(round: Round, job: Job, gross: bigint, repricing?: OpenTransaction): Promise<Drafted> {
@@ -131,11 +145,7 @@ export async function topUp(
   const { tank } = round;
   const request = { to: job.address, value };
   if (tank.isSending(request)) return { reason: "awaiting_gas", changes: [] };
-  // Or a forged row could have the tank pay any address.
-  if (round.keyring.addressAt(job.hd_index) !== job.address) {
-    round.log.error({ address: job.address }, "an address in the database does not derive from the key");
-    return { reason: "gas_missing", changes: [] };
-  }
+  if (!derivesFromKey(round, job)) return { reason: "gas_missing", changes: [] };
   const coin = { address: job.address, asset: NATIVE } as const;
   // Until a stolen deposit is confirmed, every top-up would be set off against it, and another would follow.
   if (round.funds(coin).sweepable < 0n) return { reason: "gas_missing", changes: [] };
@@ -152,7 +162,13 @@ export async function startKeySweeps(round: Round, jobs: readonly Job[], changes
   let busy = false;
   for (const job of jobs) {
     const gross = round.funds(job).sweepable;
-    const drafted: Drafted = busy ? "address_busy" : await draft(round, job, gross);
+    // A thousand top-ups may take many blocks, and each sweep would else be tried again in each.
+    const awaitsGas = job.asset !== NATIVE && round.tank.isSending({ to: job.address });
+    const drafted: Drafted = busy
+      ? "address_busy"
+      : awaitsGas
+        ? "awaiting_gas"
+        : await draft(round, job, gross);
     if (typeof drafted === "string") {
       changes.push(wait(round, job, drafted));
     } else if ("topUpWei" in drafted) {

@@ -3,6 +3,7 @@ import type { Address, Asset, Hex } from "../../core/primitives.js";
 import { unindexed } from "../../core/store/filters.js";
 import { nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
+import type { TransactionRow } from "../../core/store/tables/sender.js";
 import { countByStatus } from "../count-by-status.js";
 import type { Holding } from "../ledger/journal.js";
 import { sumByAsset } from "../ledger/sum-by-asset.js";
@@ -160,4 +161,29 @@ export async function transactionsOfDeposit(db: Db, depositId: string, address: 
     .where("deposit_id", "=", depositId)
     .execute();
   return rows.flatMap((row) => row.transaction_id ?? []);
+}
+
+/** The gas tank's transactions that were signed to sweep these key addresses, and have not been seen to. */
+export function batchesOfKeys(
+  db: Db,
+  tank: Address,
+  addresses: readonly Address[],
+): Promise<({ address: Address } & Pick<TransactionRow, "nonce" | "abandoned" | "mined_block">)[]> {
+  return db
+    .selectFrom("sweeps")
+    .innerJoin("transactions", "transactions.seq", "sweeps.transaction_id")
+    .innerJoin("addresses", "addresses.address", "sweeps.address")
+    .select(["sweeps.address", "transactions.nonce", "abandoned", "mined_block"])
+    .where("sweeps.address", "in", addresses)
+    .where("status", "in", ["PENDING", "FAILED"])
+    .where((eb) =>
+      unindexed(
+        eb.and([
+          eb("sweeps.block_number", "is", null),
+          eb("sender", "=", tank),
+          eb("addresses.pool", "is", null),
+        ]),
+      ),
+    )
+    .execute();
 }

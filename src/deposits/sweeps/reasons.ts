@@ -19,8 +19,9 @@ export const WAITING_REASONS = {
   gas_missing:
     "Gas from the tank left the address by a transaction that was not ours: its key may be stolen. Find the cause, then ask for the sweep.",
   gas_tank_empty: "The gas tank cannot pay for it. Send the tank some of the native coin.",
-  gas_tank_busy: "The gas tank has as many transactions in flight as nodes will hold.",
+  gas_tank_busy: "The gas tank has 1,024 transactions in flight, which is its limit.",
   deploying_factory: "The forwarder factory is being deployed.",
+  deploying_delegate: "The contract that addresses are delegated to is being deployed.",
   backing_off: "The last try reverted, so the next waits some blocks.",
   too_many_failures:
     "Several tries in a row reverted at the gas tank's cost. Find the cause, then ask for the sweep.",
@@ -61,6 +62,7 @@ export const PASSING_REASONS: readonly string[] = [
   "awaiting_gas",
   "gas_tank_busy",
   "deploying_factory",
+  "deploying_delegate",
 ] satisfies WaitingReason[];
 
 export function explainReason(reason: string): string {

@@ -1,9 +1,12 @@
+import { authorizationsIn } from "../../core/chain/authorizations.js";
 import { goingPrice } from "../../core/chain/prices.js";
 import { readRefusal } from "../../core/chain/refusals.js";
+import type { Obstacle } from "../../core/sender/account.js";
 import { demandedMarket } from "../../core/sender/demands.js";
-import { findNonceFault } from "../../core/sender/round.js";
+import { findNonceFault, type Signed } from "../../core/sender/round.js";
 import { abandon, type OpenTransaction } from "../../core/sender/transactions.js";
 import type { Change } from "../../core/store/store.js";
+import { decodeBatch } from "../delegation/contract.js";
 import { tankReason } from "./gas-tank.js";
 import type { Job } from "./jobs.js";
 import { repriceKeySweep } from "./key-sweeps.js";
@@ -26,6 +29,68 @@ async function outgrowsFeeCap(round: Round, { attempt }: OpenTransaction): Promi
   return tooCheap && goingPrice(market) <= maxFeeWei && BigInt(attempt.gas) * maxFeeWei > feeCapWei;
 }
 
+function giveUp({ seq, sender }: OpenTransaction, jobs: readonly Job[], reason: FailureReason): Decision {
+  const failures = jobs.map(
+    (job): Change =>
+      (db) =>
+        failSweep(db, job, reason),
+  );
+  return { changes: [(db) => abandon(db, seq, sender), ...failures] };
+}
+
+function decisionOn(signed: Signed | Obstacle | undefined, store: (signed: Signed) => Change[]): Decision {
+  if (typeof signed === "string") return { reason: tankReason(signed), changes: [] };
+  return { changes: signed ? store(signed) : [] };
+}
+
+/** A batch by delegation names amounts, so its addresses wait until its nonce is used. A no-op sees to that. */
+async function cancelBatch(round: Round, batch: OpenTransaction, jobs: readonly Job[]): Promise<Decision> {
+  return decisionOn(await round.tank.replaceWithNoOp(batch), (noOp) => [
+    ...giveUp(batch, jobs, "superseded").changes,
+    launch(round, noOp, []),
+  ]);
+}
+
+/** What follows takes its nonce, so only one of the two can be mined. Undefined for a batch of one. */
+async function halve(
+  round: Round,
+  transaction: OpenTransaction,
+  jobs: readonly Job[],
+): Promise<Decision | undefined> {
+  const { seq, data, attempt } = transaction;
+  // A stranger may have ended some of its sweeps since, which makes it no smaller.
+  const size = (await sweepsOf(round.db, [seq])).length || authorizationsIn(attempt.raw).length;
+  if (size <= 1) return undefined;
+  round.terms.set("batchSize", BigInt(Math.ceil(size / 2)), round.head.number);
+  return decodeBatch(data) ? cancelBatch(round, transaction, jobs) : giveUp(transaction, jobs, "superseded");
+}
+
+const isUncovered = (round: Round, job: Job): boolean => round.funds(job).sweepable < BigInt(job.gross);
+
+async function decideForTank(
+  round: Round,
+  transaction: OpenTransaction,
+  jobs: readonly Job[],
+): Promise<Decision> {
+  const { tank } = round;
+  const batch = decodeBatch(transaction.data);
+  // It would take what is missing out of deposits that are held or unconfirmed.
+  if (batch && (jobs.length < batch.orders.length || jobs.some((job) => isUncovered(round, job))))
+    return cancelBatch(round, transaction, jobs);
+  const { kind } = readRefusal(transaction.attempt.refusal);
+  const halved = (kind === "too_large" || kind === "fee_cap") && (await halve(round, transaction, jobs));
+  if (halved) return halved;
+  // A thrifty batch must not hold up the transactions behind its nonce.
+  const budget = tank.hasNothingAfter(transaction) ? batchBudget(round, jobs) : undefined;
+  const signed = await tank.reprice(transaction, budget);
+  const isOverCap = signed === "gas_price_too_high" && (await outgrowsFeeCap(round, transaction));
+  const sweeps = jobs.map((sweep) => ({ sweep, gross: BigInt(sweep.gross) }));
+  return (
+    (isOverCap && (await halve(round, transaction, jobs))) ||
+    decisionOn(signed, (repriced) => [launch(round, repriced, sweeps, transaction.seq)])
+  );
+}
+
 /** Decides about a transaction that has waited too long. `jobs` are the sweeps that it carries out. */
 export async function decideOverdue(
   round: Round,
@@ -33,52 +98,21 @@ export async function decideOverdue(
   jobs: readonly Job[],
 ): Promise<Decision> {
   const { tank } = round;
-  const { seq, sender, attempt } = transaction;
-  const giveUp = (reason: FailureReason): Decision => ({
-    changes: [
-      (db) => abandon(db, seq, sender),
-      ...jobs.map(
-        (job): Change =>
-          (db) =>
-            failSweep(db, job, reason),
-      ),
-    ],
-  });
-  /** The first of the smaller batches takes its nonce, so only one of the two can be mined. Undefined for a batch of one. */
-  async function halve(): Promise<Decision | undefined> {
-    // A stranger may have ended some of its sweeps since, which makes it no smaller.
-    const { length } = await sweepsOf(round.db, [seq]);
-    if (length <= 1) return undefined;
-    round.terms.set("batchSize", BigInt(Math.ceil(length / 2)), round.head.number);
-    return giveUp("superseded");
-  }
-
+  const { sender, recipient, data } = transaction;
   const fault = await findNonceFault(round, transaction);
-  if (fault) return giveUp(fault === "taken" ? "superseded" : "reorged");
-
-  if (sender === tank.address) {
-    const { kind } = readRefusal(attempt.refusal);
-    const halved = (kind === "too_large" || kind === "fee_cap") && (await halve());
-    if (halved) return halved;
-    // A thrifty batch must not hold up the transactions behind its nonce.
-    const budget = tank.hasNothingAfter(transaction) ? batchBudget(round, jobs) : undefined;
-    const signed = await tank.reprice(transaction, budget);
-    if (!signed) return { changes: [] };
-    if (typeof signed === "string") {
-      const isOverCap = signed === "gas_price_too_high" && (await outgrowsFeeCap(round, transaction));
-      return (isOverCap && (await halve())) || { reason: tankReason(signed), changes: [] };
-    }
-    const sweeps = jobs.map((sweep) => ({ sweep, gross: BigInt(sweep.gross) }));
-    return { changes: [launch(round, signed, sweeps, seq)] };
-  }
+  // Addresses wait for this nonce to be used, and nothing else may come to fill the gap.
+  if (fault === "gap" && sender === tank.address && (recipient === sender || decodeBatch(data)))
+    return decisionOn(await tank.fillGap(transaction), (noOp) => [launch(round, noOp, [])]);
+  if (fault) return giveUp(transaction, jobs, fault === "taken" ? "superseded" : "reorged");
+  if (sender === tank.address) return decideForTank(round, transaction, jobs);
 
   const [job] = jobs;
-  if (!job) return giveUp("reorged");
-  if (round.funds(job).sweepable < BigInt(job.gross)) return giveUp("superseded");
+  if (!job) return giveUp(transaction, jobs, "reorged");
+  if (isUncovered(round, job)) return giveUp(transaction, jobs, "superseded");
   const repriced = await repriceKeySweep(round, job, transaction);
   // Too small to pay today's price alone, but a later deposit is waiting that can share the fee.
   const tooSmall = repriced.reason === "fee_too_high" || repriced.reason === "amount_below_fee";
   const joinable =
     tooSmall && (await unminedSweeps(round.db, job)).some(({ status }) => status === "WAITING");
-  return joinable ? giveUp("superseded") : repriced;
+  return joinable ? giveUp(transaction, jobs, "superseded") : repriced;
 }

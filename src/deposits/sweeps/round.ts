@@ -34,6 +34,18 @@ export interface Round extends SendingRound {
   /** The ids of the sweeps about which there is a decision so far. */
   readonly decided: Set<string>;
   funds(holding: Holding): Funds;
+  /** What to wait for, where something that was signed for this key address has to be mined first. */
+  whyBusy(address: Address): WaitingReason | undefined;
+}
+
+/** For other work that shares the sweeps' sender, since it uses the same keys and nonces. */
+export interface SweeperAccess<OwnRound extends Round> {
+  /** Or else why this worker signs nothing. */
+  readonly openRound: ((addresses: readonly Address[]) => Promise<OwnRound>) | WaitingReason;
+  store(changes: readonly Change[], round?: Round): Promise<void>;
+  send(): Promise<void>;
+  /** By transaction: why it is not being mined. */
+  readStalls(): Promise<ReadonlyMap<number, Stall>>;
 }
 
 /** No block changes these, so the sweep rests until a deposit, a request or a restart wakes it. */
@@ -47,7 +59,13 @@ const RESTING: readonly string[] = [
 ] satisfies WaitingReason[];
 
 /** These pass only if the gas tank's transactions are mined. */
-const BEHIND_THE_TANK: readonly WaitingReason[] = ["awaiting_gas", "gas_tank_busy", "deploying_factory"];
+const BEHIND_THE_TANK: readonly WaitingReason[] = [
+  "awaiting_gas",
+  "gas_tank_busy",
+  "gas_tank_stuck",
+  "deploying_factory",
+  "deploying_delegate",
+];
 
 /** What waits for the gas tank is stuck where the tank's transactions are. */
 export function stallFor({ tankStall }: Partial<Round>, reason: WaitingReason): Stall {

@@ -79,6 +79,19 @@ export async function unminedSweeps(db: Db, { address, asset }: Holding): Promis
     .sort((a, b) => a.seq - b.seq);
 }
 
+/** The holding's sweeps that were first met on the chain, and are not confirmed. The oldest block comes first. */
+export async function unplannedSweeps(db: Db, { address, asset }: Holding): Promise<SweepRow[]> {
+  const pending = await db
+    .selectFrom("sweeps")
+    .selectAll()
+    .where("address", "=", address)
+    .where("status", "=", "PENDING")
+    .execute();
+  return pending
+    .filter((sweep) => sweep.asset === asset && sweep.transaction_id === null)
+    .sort((a, b) => (a.block_number ?? 0) - (b.block_number ?? 0));
+}
+
 /** The holding's waiting sweep, opened if need be. */
 export async function waitingSweep(db: Db, holding: Holding): Promise<SweepRow> {
   return (

@@ -1,14 +1,22 @@
 import { groupBy } from "../../core/collections.js";
 import { max, NATIVE, sum } from "../../core/primitives.js";
+import { type Authorized, appliedAmong } from "../../core/sender/delegations.js";
 import { findAttempt, mostCostOf, recordUsedNonces } from "../../core/sender/transactions.js";
 import type { Db } from "../../core/store/schema.js";
 import { matchAddresses } from "../addresses/lookup.js";
 import { idsOf } from "../credits/lifecycle.js";
-import { type Entry, entriesIn, holdingKey, readBalances, readBalancesAt } from "../ledger/journal.js";
+import {
+  type Entry,
+  entriesIn,
+  type Holding,
+  holdingKey,
+  readBalances,
+  readBalancesAt,
+} from "../ledger/journal.js";
 import type { Sent } from "../ledger/movements.js";
 import { type Arrival, claim } from "./claim.js";
 import { failSweep, unforceTokenSweeps, updateSweep } from "./lifecycle.js";
-import { setSweeps, sweepsOf, unminedSweeps } from "./rows.js";
+import { setSweeps, sweepsOf, unminedSweeps, unplannedSweeps } from "./rows.js";
 import type { SweepRow } from "./tables.js";
 
 /** After a revert, the wait before the next try doubles, up to this. */
@@ -38,13 +46,18 @@ export async function settleSweeps(
   blockNumber: number,
   entries: readonly Entry[],
   sent: readonly Sent[],
+  authorizations: readonly Authorized[],
 ): Promise<void> {
   const robbed = entries.filter(({ kind, asset }) => kind === "outflow" && asset === NATIVE);
   await unforceTokenSweeps(
     db,
     robbed.map(({ address }) => address),
   );
-  const outcomes = await recordUsedNonces(db, blockNumber, sent);
+  const applied = await appliedAmong(db, blockNumber, authorizations, sent);
+  const outcomes = await recordUsedNonces<Sent>(db, blockNumber, [
+    ...sent,
+    ...applied.map((each) => ({ ...each, feeWei: 0n })),
+  ]);
   const arrivals = arrivalsIn(entries);
   if (outcomes.length + arrivals.length === 0) return;
   const sentByHash = new Map(sent.map((transaction) => [transaction.hash, transaction]));
@@ -73,7 +86,7 @@ export async function settleSweeps(
       const own = unmined.find((sweep) => sweep.transaction_id === minedIds.get(arrival.hash));
       const isKey = kinds.get(arrival.address) === "key";
       if (own) await updateSweep(db, own, mined);
-      // A key's own sweep moves what it was signed for. A flush moves all that is there.
+      // A key address's sweep moves what it was signed for. A flush moves all that is there.
       if (own && isKey) continue;
       const movedLater = sum(group.slice(position + 1).map(({ gross }) => gross));
       const { left, dust } = await leftAfter(db, arrival, blockNumber, isKey ? transaction : undefined);
@@ -131,4 +144,23 @@ async function leftAfter(
   const attempt = await findAttempt(db, arrival.hash);
   const dust = attempt ? mostCostOf(attempt) - arrival.gross : byKey.feeWei * DUST_IN_FEES;
   return { left: amount - max(0n, reserved) - dust, dust };
+}
+
+/**
+ * For a token whose deposits have turned out smaller than logged. A sweep that we did not plan was given its
+ * deposits by what it seemed to leave behind, and may have left nothing.
+ */
+export async function claimAgain(db: Db, holding: Holding): Promise<void> {
+  const sweep = (await unplannedSweeps(db, holding)).at(-1);
+  if (!sweep?.hash || sweep.block_number === null) return;
+  const { hash, block_number: blockNumber } = sweep;
+  if ((await readBalancesAt(db, [holding.address], blockNumber))(holding).amount > 0n) return;
+  const arrival = {
+    ...holding,
+    hash,
+    amount: BigInt(sweep.amount),
+    gross: BigInt(sweep.gross),
+    later: new Set<string>(),
+  };
+  await claim(db, arrival, { blockNumber, mined: {}, own: sweep, isKey: true, left: 0n, dust: 0n });
 }

@@ -17,18 +17,23 @@ import { applyChanges } from "../../core/store/store.js";
 import type { Kinds } from "../addresses/kinds.js";
 import { kindNamed } from "../addresses/kinds.js";
 import { idsOf } from "../credits/lifecycle.js";
+import { Batches } from "../delegation/batches.js";
+import { tiedToTank } from "../delegation/busy.js";
+import { Undelegator } from "../delegation/undelegator.js";
 import { decideOverdueSalvage } from "../salvages/follow.js";
 import { openSalvages } from "../salvages/rows.js";
 import { runSalvages } from "../salvages/salvager.js";
+import type { SalvageRound } from "../salvages/start.js";
 import type { DepositSettings } from "../settings.js";
+import type { RequestRow } from "../tables.js";
 import { endEmptySweep } from "./empty.js";
 import { readFunds } from "./funds.js";
-import { reportFunding } from "./gas-tank.js";
+import { reportFunding, TANK_MAX_IN_FLIGHT } from "./gas-tank.js";
 import { dueJobs, type Job, pendingJobs } from "./jobs.js";
 import { reasonToWait } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
 import { decideOverdue } from "./reprice.js";
-import { decisionTask, OWNER, type Round, stallFor, wait } from "./round.js";
+import { decisionTask, OWNER, type Round, type SweeperAccess, stallFor, wait } from "./round.js";
 import { setSweeps, unminedSweeps } from "./rows.js";
 import { behindTank, showStalls } from "./stalls.js";
 
@@ -44,40 +49,54 @@ const ROUNDS_PER_RUN = 10;
 /** A release wakes the sweep at once. This is for a hold that ends otherwise, as when its deposit fails. */
 const HELD_REST_BLOCKS = 100;
 
+interface Extras {
+  /** An open request to remove every delegation. No new one is made meanwhile. */
+  readonly undelegation?: RequestRow | undefined;
+  /** It only sees to what is signed already, and to `undelegation`. */
+  readonly startsNothing?: boolean;
+}
+
 class HoldsChanged extends Error {}
 
 /** Works in rounds: decide while asking the node, store all decisions in one transaction, then send. */
 export class Sweeper {
   readonly #sender: Sender;
-  /** As it was when the present run began. */
+  readonly #undelegator: Undelegator;
+  /** These two are as they were when the present run began. */
   #holdChanges: number | undefined;
+  #delegates = false;
 
   constructor(private readonly parts: SweeperParts) {
     this.#sender = new Sender(parts, OWNER);
+    this.#undelegator = new Undelegator(parts.db);
   }
 
-  /** `head` must be the scanned block. Returns whether new sweeps are still waiting for their first look. */
-  async run(head: Header): Promise<boolean> {
+  /** `head` must be the scanned block. Returns whether there is more to do at once. */
+  async run(head: Header, { undelegation, startsNothing }: Extras = {}): Promise<boolean> {
     const { db, keyring, settings } = this.parts;
     this.#holdChanges = (await readProgress(db)).hold_changes;
+    this.#delegates = settings.tokenSweep === "delegate" && !undelegation;
     // The pool comes from our own settings, or whoever can write to the database could redirect every sweep.
     const isSamePool = (await readInstallation(db)).pool === settings.pool;
     const signer = keyring.signer ? (isSamePool ? keyring.signer : "pool_changed") : "watch_only";
     try {
       const more =
-        typeof signer === "string" ? await this.#waitAll(head, signer) : await this.#sweep(signer, head);
-      await this.#salvage(signer, head);
-      return more;
+        typeof signer === "string"
+          ? await this.#waitAll(head, signer)
+          : await this.#sweep(signer, head, startsNothing ? 0 : SWEEPS_PER_ROUND);
+      const access = this.#access(signer, head);
+      if (!startsNothing) await runSalvages(this.parts, head, access);
+      return (undelegation !== undefined && (await this.#undelegator.step(undelegation, access))) || more;
     } catch (error) {
       if (error instanceof HoldsChanged) return true;
       throw error;
     }
   }
 
-  async #sweep(signer: Signer, head: Header): Promise<boolean> {
+  async #sweep(signer: Signer, head: Header, perRound: number): Promise<boolean> {
     await this.#sender.repriceOverdue(head, (overdue) => this.#repricer(signer, head, overdue));
     for (let rounds = 0; rounds < ROUNDS_PER_RUN; rounds++) {
-      const jobs = await dueJobs(this.parts.db, head.number, SWEEPS_PER_ROUND);
+      const jobs = await dueJobs(this.parts.db, head.number, perRound);
       const isAnswered = jobs.length === 0 || (await this.#start(signer, head, jobs));
       await this.#send(head);
       if (!isAnswered || jobs.length < SWEEPS_PER_ROUND || jobs.at(-1)?.due_block !== 0) return false;
@@ -85,9 +104,9 @@ export class Sweeper {
     return true;
   }
 
-  #salvage(signer: Signer | WaitingReason, head: Header): Promise<void> {
+  #access(signer: Signer | WaitingReason, head: Header): SweeperAccess<SalvageRound> {
     const { db, kinds, settings } = this.parts;
-    return runSalvages(this.parts, head, {
+    return {
       openRound:
         typeof signer === "string"
           ? signer
@@ -99,7 +118,7 @@ export class Sweeper {
       store: (changes, round) => this.#store(changes, round),
       send: () => this.#send(head),
       readStalls: async () => this.#sender.stalls(await openTransactions(db, OWNER), head),
-    });
+    };
   }
 
   async #send(head: Header): Promise<void> {
@@ -172,20 +191,20 @@ export class Sweeper {
       head,
       jobs.map(({ address }) => address),
     );
-    const sending = new Set(round.open.map((transaction) => transaction.sender));
     // Whatever the node fails to decide stays due, but behind the others, so that it cannot hold them up.
     const changes: Change[] = [(db) => setSweeps(db, idsOf(jobs), { due_block: head.number })];
     const ready: Job[] = [];
     for (const job of jobs) {
       const { sweepable: amount, hasHold } = round.funds(job);
-      const busy = job.pool ? (await unminedSweeps(round.db, job)).length > 1 : sending.has(job.address);
+      const isBehind = job.pool !== null && (await unminedSweeps(round.db, job)).length > 1;
+      const busy = isBehind ? "address_busy" : round.whyBusy(job.address);
       const terms = {
         amount,
         minimum: round.minimums.get(job.asset),
         tankPays: job.pool !== null || job.asset !== NATIVE,
       };
       const isHeld = hasHold && job.pool !== null;
-      const reason = busy ? "address_busy" : isHeld ? "address_held" : reasonToWait(job, terms, round.limits);
+      const reason = busy ?? (isHeld ? "address_held" : reasonToWait(job, terms, round.limits));
       if (!busy && amount <= 0n) changes.push(await endEmptySweep(round, job));
       else if (reason === "address_held")
         changes.push(wait(round, job, reason, { due: head.number + HELD_REST_BLOCKS }));
@@ -193,14 +212,17 @@ export class Sweeper {
       else ready.push(job);
     }
 
-    const tasks = [...groupBy(ready, (job) => job.kind + (job.pool ?? job.address)).values()].map((group) =>
+    const batched = this.#delegates ? await new Batches(round).start(ready, changes) : undefined;
+    const tasks = [
+      ...groupBy(batched?.rest ?? ready, (job) => job.kind + (job.pool ?? job.address)).values(),
+    ].map((group) =>
       decisionTask(round, group, (out) =>
         kindNamed(this.parts.kinds, group[0].kind).startSweeps(round, group, out),
       ),
     );
     const isAnswered = await runTasks(round.log, tasks, changes);
     await this.#store(changes, round);
-    return isAnswered;
+    return isAnswered && (batched?.isAnswered ?? true);
   }
 
   async #openRound(signer: Signer, head: Header, addresses: readonly Address[]): Promise<Round> {
@@ -214,14 +236,20 @@ export class Sweeper {
     const sending = await this.#sender.openRound(head);
     const fromTank = sending.open.filter(({ sender }) => sender === signer.gasTank);
     const [tankStall] = this.#sender.stalls(fromTank, head).values();
+    const senders = new Set(sending.open.map(({ sender }) => sender));
+    const tied = new Set(await tiedToTank(sending, signer.gasTank, addresses));
     return {
       ...sending,
       ...{ keyring, signer, pool, minimums },
-      tank: new Account(sending, sendingKey(signer, "gas-tank", signer.gasTank)),
+      tank: new Account(sending, sendingKey(signer, "gas-tank", signer.gasTank), TANK_MAX_IN_FLIGHT),
       limits: { ...sending.limits, autoSweep, maxFeePercent },
       tankStall: tankStall && behindTank(tankStall),
       decided: new Set(),
       funds: await readFunds(db, addresses),
+      whyBusy(address) {
+        if (tied.has(address) && tankStall) return "gas_tank_stuck";
+        return tied.has(address) || senders.has(address) ? "address_busy" : undefined;
+      },
     };
   }
 }

@@ -1,7 +1,7 @@
 import { toQuantity } from "ethers";
 import { expect, test } from "vitest";
 import type { Hex } from "../../../src/core/primitives.js";
-import { MAX_IN_FLIGHT } from "../../../src/core/sender/account.js";
+import { GUARANTEED_SLOTS } from "../../../src/core/sender/account.js";
 import { parseSent } from "../../deposits/reliability/geth-pool.js";
 import { randomAddress, type TestChain } from "../../support/chain.js";
 import { brokenConnection, fail, failAfter, on, rpcError } from "../../support/fault-proxy.js";
@@ -220,19 +220,19 @@ test("an account that is full of refused calls is freed for the next one", async
   const { proxy, submit, mine, read } = await startErrands();
   const banned = lower(randomAddress());
   proxy.use(refusing(banned, "execution reverted: address is on the deny list"));
-  for (let count = 0; count < MAX_IN_FLIGHT; count++) await submit(`refused ${count}`, { to: banned });
+  for (let count = 0; count < GUARANTEED_SLOTS; count++) await submit(`refused ${count}`, { to: banned });
   await submit("last");
   await mine(30);
-  expect(await read("last")).toMatchObject({ status: "SUCCESS", nonce: MAX_IN_FLIGHT });
+  expect(await read("last")).toMatchObject({ status: "SUCCESS", nonce: GUARANTEED_SLOTS });
 });
 
 test("a node that refuses everything for a while costs a full account at most one call", async () => {
   const { proxy, submit, mine, mineUntil } = await startErrands();
   const outage = proxy.use(on(SEND, fail(rpcError("max fee per gas less than block base fee"))));
-  for (let count = 0; count <= MAX_IN_FLIGHT; count++) await submit(`${count}`);
+  for (let count = 0; count <= GUARANTEED_SLOTS; count++) await submit(`${count}`);
   await mine(20);
   outage.remove();
-  for (let count = 1; count <= MAX_IN_FLIGHT; count++) await mineUntil(`${count}`, { status: "SUCCESS" });
+  for (let count = 1; count <= GUARANTEED_SLOTS; count++) await mineUntil(`${count}`, { status: "SUCCESS" });
 });
 
 test("no call is given up because the node stopped refusing between it and the next", async () => {

@@ -2,7 +2,6 @@ import { parseEther, Transaction } from "ethers";
 import type { TestChain } from "../../support/chain.js";
 import { on, rpcError } from "../../support/fault-proxy.js";
 
-const SLOTS_PER_SENDER = 16;
 const FEE_CAP = parseEther("1");
 
 export function parseSent(raw: string) {
@@ -25,6 +24,8 @@ export function gethPool(chain: TestChain) {
     offered: new Map<string, Sent>(),
     /** Why it turned down transactions that it did not hold yet. */
     refusals: [] as string[],
+    /** How many it holds for one sender: 16 in a pool that is full, and it drops the highest nonces. */
+    slots: 16,
     /** What the block builder takes. */
     minable: (_sent: Sent) => true,
     /** What a rollup wants the balance to cover beside gas. */
@@ -37,7 +38,7 @@ export function gethPool(chain: TestChain) {
       pool.offered.set(sent.hash, sent);
       const [nonce, balance] = await Promise.all([nonceOf(sent), chain.balance(sent.from)]);
       if (sent.nonce < nonce) throw rpcError("nonce too low");
-      const refusal = judge(sent, balance);
+      const refusal = judge(sent, balance, nonce);
       if (refusal) pool.refusals.push(refusal);
       else pool.held = [...pool.held.filter((other) => !sharesNonce(other, sent)), sent];
       // A hash proves nothing: geth also gives one for some transactions that it turns away.
@@ -62,7 +63,7 @@ export function gethPool(chain: TestChain) {
   const sharesNonce = (a: Sent, b: Sent) => a.from === b.from && a.nonce === b.nonce;
   const costOf = ({ value, gas, maxFee }: Sent) => value + gas * maxFee + pool.extraFee;
 
-  function judge(sent: Sent, balance: bigint) {
+  function judge(sent: Sent, balance: bigint, nonce: number) {
     const old = pool.held.find((other) => sharesNonce(other, sent));
     const others = pool.held.filter((other) => other.from === sent.from && other !== old);
     if (sent.gas * sent.maxFee > FEE_CAP) return "tx fee exceeds the configured cap (1.00 ether)";
@@ -70,7 +71,7 @@ export function gethPool(chain: TestChain) {
       return "insufficient funds for gas * price + value";
     if (old && !(outbids(sent.maxFee, old.maxFee) && outbids(sent.tip, old.tip)))
       return "replacement transaction underpriced";
-    return others.length < SLOTS_PER_SENDER ? undefined : "no slot";
+    return sent.nonce < nonce + pool.slots ? undefined : "no slot";
   }
 
   return pool;

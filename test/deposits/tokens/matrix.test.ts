@@ -19,14 +19,18 @@ const WORKING = [
   { name: "NetFeeToken", symbol: "NET", decimals: 6, credited: 9_900n, pooled: 9_801n },
 ].map((row) => ({ credited: 10_000n, pooled: 10_000n, unit: 10n ** BigInt(row.decimals), ...row }));
 
-describe.each(["key", "forwarder"])("at a %s address", (kind) => {
+describe.each([
+  ["key", "top-up"],
+  ["key", "delegate"],
+  ["forwarder", "top-up"],
+])("at a %s address, with TOKEN_SWEEP=%s", (kind, TOKEN_SWEEP) => {
   test("odd tokens are credited with what arrived, and swept with exact books", async () => {
     const chain = await startChain();
     const tokens: Deployed[] = [];
     for (const { name, symbol, decimals } of WORKING)
       tokens.push(await deploy(chain, name, symbol, decimals));
     const named = (symbol: string) => tokens[WORKING.findIndex((row) => row.symbol === symbol)];
-    const { service, env, pool } = await startTokenService(chain, tokens);
+    const { service, env, pool } = await startTokenService(chain, tokens, { TOKEN_SWEEP });
 
     for (const [index, { unit }] of WORKING.entries()) {
       await tokens[index].mint(chain.payer.address, 10_000n * unit);
@@ -51,6 +55,12 @@ describe.each(["key", "forwarder"])("at a %s address", (kind) => {
     );
     for (const [index, { pooled, unit }] of WORKING.entries())
       expect(await tokens[index].balanceOf(pool)).toBe(pooled * unit);
+    const codes = await Promise.all(
+      deposits.map(({ recipientAddress }) => chain.provider.getCode(recipientAddress)),
+    );
+    expect(codes.filter((code) => code !== "0x")).toHaveLength(
+      TOKEN_SWEEP === "delegate" ? WORKING.length : 0,
+    );
     // Only a fee that the token logs apart, on a key's transfer, can be told from what was swept.
     await expectExactBooks(chain, service, tokens, (token, deposited) =>
       kind === "key" && token === named("NET") ? deposited / 100n : 0n,
@@ -64,7 +74,7 @@ describe.each(["key", "forwarder"])("at a %s address", (kind) => {
       freezing.push(await deploy(chain, name, "T", 0));
     const paused = await deploy(chain, "PausableToken", "T", 0);
     const tokens = [...freezing, paused];
-    const { service, pool, tank } = await startTokenService(chain, tokens);
+    const { service, pool, tank } = await startTokenService(chain, tokens, { TOKEN_SWEEP });
     const [blocked, free] = [await service.newAddress({ kind }), await service.newAddress({ kind })];
     const pooled = () => Promise.all(tokens.map((token) => token.balanceOf(pool)));
     async function refuse(on: boolean) {

@@ -2,7 +2,7 @@ import { broadcast } from "../../chain/broadcast.js";
 import { readRefusal } from "../../chain/refusals.js";
 import type { Change } from "../../store/store.js";
 import type { CallRow, GivenUp } from "../../store/tables/sender.js";
-import { type Account, MAX_IN_FLIGHT, type Obstacle } from "../account.js";
+import { type Account, GUARANTEED_SLOTS, type Obstacle } from "../account.js";
 import { findNonceFault, type Signed, unusedNonce } from "../round.js";
 import { PATIENCE_BLOCKS, type Stall } from "../stalls.js";
 import { abandon, type OpenTransaction, storeAttempt } from "../transactions.js";
@@ -62,7 +62,7 @@ async function fillGap(overdue: Overdue, account: Account): Promise<Stall | unde
   const { round, transaction } = overdue;
   const unused = await unusedNonce(round, transaction.sender);
   // A node's wrong answer must not be paid for with no end of no-ops.
-  if (transaction.nonce - unused > 4 * MAX_IN_FLIGHT)
+  if (transaction.nonce - unused > 4 * GUARANTEED_SLOTS)
     return stall("nonce_gap", `the account's next nonce is ${unused}`);
   const noOp = await account.fillGap(transaction);
   return keep(overdue, noOp, (signed) => (db) => storeAttempt(db, round.caller.owner, signed));

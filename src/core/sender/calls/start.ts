@@ -6,7 +6,7 @@ import type { Address } from "../../primitives.js";
 import type { Db } from "../../store/schema.js";
 import type { Change } from "../../store/store.js";
 import type { CallRow } from "../../store/tables/sender.js";
-import { MAX_IN_FLIGHT } from "../account.js";
+import { GUARANTEED_SLOTS } from "../account.js";
 import { priceLimit } from "../pricing.js";
 import { storeAttempt } from "../transactions.js";
 import { type Caller, type CallRound, changeCall } from "./parts.js";
@@ -37,7 +37,7 @@ export async function dueAccounts(db: Db, owner: string, headNumber: number): Pr
     .where("abandoned", "=", 0)
     .where("owner", "=", owner)
     .groupBy("sender")
-    .having((eb) => eb.fn.countAll(), ">=", MAX_IN_FLIGHT);
+    .having((eb) => eb.fn.countAll(), ">=", GUARANTEED_SLOTS);
   const rows = await waiting(db, owner, 0)
     .clearSelect()
     .select("sender")
@@ -106,7 +106,7 @@ export async function startCalls(
       .where("sender", "=", sender)
       .where("due_block", "<=", head.number);
     // Those that were put off go last, or on a fast chain they would be due again before any other had its turn.
-    for (const call of await due.orderBy("due_block").orderBy("seq").limit(MAX_IN_FLIGHT).execute()) {
+    for (const call of await due.orderBy("due_block").orderBy("seq").limit(GUARANTEED_SLOTS).execute()) {
       if (faults >= NODE_CONCURRENCY || round.accountOf(sender)?.isFull) return;
       const change = await decide(round, call).catch(keepFault);
       if (change instanceof NodeFault) {

@@ -7,6 +7,7 @@ import { deliveries } from "./006-deliveries.js";
 import { modules } from "./007-modules.js";
 import { wallets } from "./008-wallets.js";
 import { support } from "./009-support.js";
+import { delegation } from "./010-delegation.js";
 
 export type Migrations = readonly (readonly string[])[];
 
@@ -25,4 +26,5 @@ export const MIGRATIONS: Migrations = [
   modules,
   wallets,
   support,
+  delegation,
 ];

@@ -38,12 +38,14 @@ export interface AttemptRow {
   created_at: UnixMs;
 }
 
-/** Every transaction that one of our keys has had mined, whoever sent it. */
+/** Every transaction and EIP-7702 authorization that one of our keys has had mined, whoever sent it. */
 export interface UsedNonceRow {
   sender: Address;
   nonce: number;
   hash: Hex;
   block_number: number;
+  /** The contract that an authorization names, or the zero address. Null for a transaction. */
+  delegate?: Address | null;
 }
 
 /** Why a signed call's nonce was given to a no-op. */
