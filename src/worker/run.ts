@@ -9,7 +9,9 @@ import { Lease, RENEW_EVERY_MS, type Term } from "../core/store/lease.js";
 import type { Write } from "../core/store/store.js";
 import { codeOf, storageProblemOf } from "../core/store/unavailable.js";
 import { writeIn } from "../core/store/wallet-tables.js";
+import { MAIN } from "../core/wallets.js";
 import { runWebhooks } from "../core/webhooks/dispatcher.js";
+import { Retention } from "../core/webhooks/retention.js";
 import { worksOf } from "./modules.js";
 import { NOT_WRITABLE } from "./readiness.js";
 import type { ServedWallet } from "./served-wallet.js";
@@ -98,7 +100,10 @@ async function noteRefusedWrite(write: Write, error: unknown): Promise<void> {
 async function loop(wallet: ServedWallet, write: Write, ending: AbortSignal): Promise<void> {
   const { settings, store, node, log, features } = wallet;
   const chain = { db: store.db, write, node, log };
-  const worker = new Worker({ ...chain, settings }, worksOf(features, chain, ending), ending);
+  const works = worksOf(features, chain, ending);
+  if (settings.walletId === MAIN && settings.retainDays)
+    works.push(new Retention(chain, settings.retainDays));
+  const worker = new Worker({ ...chain, settings }, works, ending);
   const cleared = (): boolean => wallet.startProblem === undefined;
   void repeat(COMPARE_NODES_EVERY_MS, ending, async () => cleared() && preferHighestNode(node));
   let failures = 0;

@@ -24,6 +24,7 @@ const OWNERS: Record<string, string> = {
   calls: "core/sender/calls",
   transactions: "core/sender",
   used_nonces: "core/sender",
+  dropped: "core/store/dropped.ts",
   lease: "core/store/lease.ts",
   migrations: "core/store/migrate.ts",
   module_migrations: "core/store/migrate.ts",

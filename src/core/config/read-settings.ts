@@ -91,6 +91,7 @@ export function readPlainSettings(
     webhookWallets: reader.optional("WEBHOOK_WALLETS", walletChoice(walletIds)) ?? [MAIN],
     webhookRetrySeconds: reader.optional("WEBHOOK_RETRY_SECONDS", delays) ?? RETRY_SECONDS,
     webhookAllowPrivate: reader.optional("WEBHOOK_ALLOW_PRIVATE", value.flag) ?? false,
+    retainDays: reader.optional("RETAIN_DAYS", value.wholeNumber(1, 36_500)),
     logLevel: reader.optional("LOG_LEVEL", logLevel) ?? "info",
   };
 }

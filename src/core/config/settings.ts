@@ -44,6 +44,8 @@ export interface Settings extends ChainSettings {
   readonly webhookWallets: readonly string[];
   readonly webhookRetrySeconds: readonly number[];
   readonly webhookAllowPrivate: boolean;
+  /** Undefined keeps events for good. */
+  readonly retainDays: number | undefined;
   readonly modules: readonly string[];
   readonly logLevel: "fatal" | "error" | "warn" | "info" | "debug" | "trace" | "silent";
 }

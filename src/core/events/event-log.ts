@@ -1,9 +1,11 @@
 import { type Expression, expressionBuilder, type SqlBool, sql } from "kysely";
+import { Refusal } from "../errors.js";
+import { lastDropped } from "../store/dropped.js";
 import { type Page, type PageRequest, readPage } from "../store/paging.js";
 import type { Db, Schema } from "../store/schema.js";
 import type { EventRow } from "../store/tables/events.js";
 import { EVERY_WALLET, type WalletChoice } from "../wallets.js";
-import type { EventName } from "./outbox.js";
+import { type EventName, lastPosition } from "./outbox.js";
 
 /** An event as the API lists it, and as a webhook's body. */
 export interface EventView {
@@ -54,10 +56,33 @@ export async function listEvents(db: Db, filter: EventFilter, page: PageRequest)
   return { items: items.map(viewEvent), next };
 }
 
-/** The log never ends, so `next` is always a place to go on from: the last event given, or else the same place. */
-export async function followEvents(db: Db, filter: EventFilter, page: PageRequest): Promise<Page<EventView>> {
-  const { items } = await readEvents(db, filter, page);
-  return { items: items.map(viewEvent), next: items.at(-1)?.seq ?? page.after ?? 0 };
+/**
+ * The log never ends, so `next` is always a place to go on from: the last event given, or else the same place.
+ * Where events expire, it also passes those that the filter left out, or it would expire with them.
+ */
+export async function followEvents(
+  db: Db,
+  filter: EventFilter,
+  page: PageRequest,
+  expires = false,
+): Promise<Page<EventView>> {
+  const dropped = await lastDropped(db, "events");
+  if (page.order === "desc") {
+    const { items } = await readEvents(db, filter, page);
+    return { items: items.map(viewEvent), next: items.at(-1)?.seq ?? page.after ?? dropped };
+  }
+  const last = expires ? await lastPosition(db) : 0;
+  const after = page.after ?? dropped;
+  const { items, next } = await readEvents(db, filter, { ...page, after });
+  // Asked again, since some may have been dropped meanwhile.
+  if (page.after !== undefined && after < (await lastDropped(db, "events"))) {
+    throw new Refusal(
+      410,
+      "cursor_expired",
+      "Events after this cursor were older than RETAIN_DAYS, and are gone. Start again without a cursor, and list the deposits for what you missed.",
+    );
+  }
+  return { items: items.map(viewEvent), next: next ?? Math.max(items.at(-1)?.seq ?? after, last) };
 }
 
 function readEvents(

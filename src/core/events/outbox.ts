@@ -1,5 +1,6 @@
 import { createHash, randomUUID } from "node:crypto";
 import { readInstallation } from "../installation/state.js";
+import { lastDropped } from "../store/dropped.js";
 import { insertRows } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import { inWallet } from "../store/wallet-tables.js";
@@ -65,7 +66,8 @@ export async function appendEvents(db: Db, events: readonly NewEvent[]): Promise
   const { counter_floor, wallet_id, chain_id } = await readInstallation(db);
   // The log is shared, so what a recovery of `main` says of lost positions holds for every wallet.
   const floorOfMain = wallet_id === MAIN ? 0 : (await readInstallation(inWallet(db, MAIN))).counter_floor;
-  const first = Math.max(await lastPosition(db), counter_floor, floorOfMain) + 1;
+  const first =
+    Math.max(await lastPosition(db), await lastDropped(db, "events"), counter_floor, floorOfMain) + 1;
   const now = Date.now();
   const metadataIds = await storeMetadata(db, events);
   await insertRows(

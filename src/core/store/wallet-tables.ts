@@ -12,7 +12,7 @@ const SHARED_TABLES = [
   ["wallets", "lease", "write_probe", "module_migrations"],
   ["addresses", "inquiries"],
   ["api_keys", "used_hmacs", "signing_references"],
-  ["events", "event_metadata", "event_lanes", "lanes"],
+  ["events", "event_metadata", "event_lanes", "lanes", "dropped"],
   ["webhooks", "webhook_queue", "webhook_turns", "webhook_early_events", "deliveries"],
 ].flat();
 

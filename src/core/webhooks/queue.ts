@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { lastDropped } from "../store/dropped.js";
 import { insertRows, nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import type { EventRow } from "../store/tables/events.js";
@@ -49,7 +50,7 @@ export async function recordAttempts(
   attempts: readonly Attempt[],
   retrySeconds: readonly number[],
 ): Promise<DeliveryRow[]> {
-  const first = await nextSeq(db, "deliveries");
+  const first = Math.max(await nextSeq(db, "deliveries"), (await lastDropped(db, "deliveries")) + 1);
   const rows: DeliveryRow[] = [];
   const changed: QueuedEventRow[] = [];
   for (const { queued, answer, startedAt, endedAt, startsOver } of attempts) {

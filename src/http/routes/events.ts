@@ -26,7 +26,7 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
         tags,
         summary: "Follow the log of events",
         description:
-          "`meta.nextCursor` is never null: it is the place to go on from, and skips no event. `subject` is a deposit's id.",
+          "`meta.nextCursor` is never null: it is the place to go on from, and skips no event. With `RETAIN_DAYS`, one from before events that are gone gets 410. `subject` is a deposit's id.",
         querystring: Exactly({
           subject: Type.Optional(Id),
           event: Type.Optional(EventName),
@@ -44,7 +44,10 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
     async ({ query }) => {
       const known = query.wallets === undefined ? settings : { wallets: await withRetired() };
       const filter = { ...query, wallets: parseWallets(query.wallets, known) };
-      return page("Events", await followEvents(store.db, filter, parsePaging(query)));
+      return page(
+        "Events",
+        await followEvents(store.db, filter, parsePaging(query), settings.retainDays !== undefined),
+      );
     },
   );
 
@@ -64,8 +67,10 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
       },
     },
     async ({ params: { id }, query }, reply) => {
-      const event = found(await findEvent(store.db, id), "event");
-      const webhookIds = await store.write((db) => resendEvent(db, event, query.webhookId));
+      // In one transaction, or `RETAIN_DAYS` could drop it in between.
+      const webhookIds = await store.write(async (db) =>
+        resendEvent(db, found(await findEvent(db, id), "event"), query.webhookId),
+      );
       return success("Event queued", { eventId: id, webhookIds }, reply.code(202));
     },
   );

@@ -8,6 +8,7 @@ import { modules } from "./007-modules.js";
 import { wallets } from "./008-wallets.js";
 import { support } from "./009-support.js";
 import { delegation } from "./010-delegation.js";
+import { retention } from "./011-retention.js";
 
 export type Migrations = readonly (readonly string[])[];
 
@@ -27,4 +28,5 @@ export const MIGRATIONS: Migrations = [
   wallets,
   support,
   delegation,
+  retention,
 ];

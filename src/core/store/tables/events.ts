@@ -20,7 +20,14 @@ export interface EventMetadataRow {
   json: string;
 }
 
+/** How far `RETAIN_DAYS` has come in a log. */
+export interface DroppedRow {
+  log: "events" | "deliveries";
+  last: number;
+}
+
 export interface EventTables {
+  dropped: DroppedRow;
   events: EventRow;
   event_metadata: EventMetadataRow;
 }
