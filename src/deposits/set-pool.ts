@@ -16,8 +16,8 @@ import { OWNER } from "./sweeps/round.js";
 export interface PoolChange {
   readonly pool: Address;
   readonly previous: Address;
-  /** How many addresses are delegated, each to a contract that pays the pool of its time. */
-  readonly delegated: number;
+  /** How many addresses are delegated, each to a contract that pays the pool of its time. Missing for none. */
+  readonly delegated?: number;
 }
 
 async function whyNoPool(db: Db, pool: Address): Promise<string | undefined> {
@@ -65,10 +65,11 @@ export function setPool(write: Write, identity: Identity, pool: Address): Promis
       await updateInstallation(db, { pool });
       await wakeSweeps(db);
     }
+    const delegated = await countDelegated(db);
     return {
       pool: checksummed(pool),
       previous: checksummed(recorded.pool),
-      delegated: await countDelegated(db),
+      ...(delegated > 0 && { delegated }),
     };
   });
 }

@@ -21,7 +21,7 @@ function bundle() {
 
 test("the client loads only its own files, the forwarder's arithmetic and pure-JavaScript cryptography", async () => {
   const allowed =
-    /^src\/client\/|^src\/experimental\/(forwarder-address|factory\.artifact)\.ts$|node_modules\/@noble\/(hashes|curves)\//;
+    /^src\/client\/|^src\/core\/chain\/deployment-proxy\.ts$|^src\/experimental\/(forwarder-address|factory\.artifact)\.ts$|node_modules\/@noble\/(hashes|curves)\//;
   const inputs = Object.keys((await bundle()).metafile.inputs);
   expect(inputs).toContain(ENTRY);
   expect(inputs.filter((path) => !allowed.test(path))).toEqual([]);

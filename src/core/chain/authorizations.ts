@@ -2,8 +2,9 @@ import { hashAuthorization, parseTransaction } from "viem/utils";
 import { addressOf } from "../keys/branch.js";
 import { activeCurve, CURVE_ORDER } from "../keys/curve.js";
 import type { Address, Hex } from "../primitives.js";
-import { asAddress, asAmount, asFields, asList, toQuantity } from "./answers.js";
+import { asAddress, asAmount, asCount, asFields, toQuantity } from "./answers.js";
 import { hash, word } from "./deployment-proxy.js";
+import { BadAnswer } from "./errors.js";
 
 // EIP-7702: a key signs that its address is to run a contract's code. Any transaction may carry that signature.
 
@@ -56,20 +57,23 @@ export function authorizationParameter({ chainId, address, nonce, yParity, r, s 
   };
 }
 
-/** Those in a transaction's `authorizationList` that are for this chain alone, and name one of `delegates`. */
-export function parseAuthorizations(
-  list: unknown,
-  chainId: number,
-  delegates: ReadonlySet<Address>,
-): Authorization[] {
-  return asList(list ?? [], "authorizations").flatMap((item) => {
-    const fields = asFields(item, "authorization");
-    const address = asAddress(fields.address);
-    if (!delegates.has(address) || asAmount(fields.chainId) !== BigInt(chainId)) return [];
-    const nonce = Number(asAmount(fields.nonce));
-    if (!Number.isSafeInteger(nonce)) return [];
-    const [r, s] = [toQuantity(asAmount(fields.r)), toQuantity(asAmount(fields.s))];
-    return { chainId, address, nonce, yParity: Number(asAmount(fields.yParity ?? fields.v)), r, s };
+function parseAuthorization(item: unknown): Authorization {
+  const { chainId, address, nonce, yParity, v, r, s } = asFields(item, "authorization");
+  return {
+    ...{ chainId: asCount(chainId), address: asAddress(address), nonce: asCount(nonce) },
+    ...{ yParity: asCount(yParity ?? v), r: toQuantity(asAmount(r)), s: toQuantity(asAmount(s)) },
+  };
+}
+
+/** Reads a transaction's `authorizationList`. Anyone can send one, so an odd item is left out and stops nothing. */
+export function parseAuthorizations(list: unknown): Authorization[] {
+  return (Array.isArray(list) ? list : []).flatMap((item) => {
+    try {
+      return parseAuthorization(item);
+    } catch (error) {
+      if (error instanceof BadAnswer) return [];
+      throw error;
+    }
   });
 }
 

@@ -10,10 +10,16 @@ import { bid, ceilingFor, mostFeeOf, priceLimit } from "./pricing.js";
 import { quote } from "./quotes.js";
 import type { SendingRound } from "./round.js";
 import { type Draft, hasSigned, type Signed, signDraft, unusedNonce } from "./round.js";
-import { mostCostOf, type OpenTransaction, priceToBeat } from "./transactions.js";
+import { gasFeeOf, mostCostOf, type OpenTransaction, priceToBeat } from "./transactions.js";
 
 /** What geth guarantees to hold for one sender. */
 export const GUARANTEED_SLOTS = 16;
+
+/**
+ * Beyond those slots, an account keeps this many times its transactions' fees unpromised. With all of its balance
+ * promised it could reprice none of them, and a rise in fees would stop it until a refill.
+ */
+const REPRICING_RESERVE = 8n;
 
 export interface AccountCall extends Call {
   readonly to: Address;
@@ -26,6 +32,8 @@ interface AccountState {
   readonly balance: bigint;
   /** Nodes want the balance to cover all of a sender's transactions at once. */
   available: bigint;
+  /** The part of what is promised that is for gas. */
+  fees: bigint;
   nonce: number;
 }
 
@@ -87,20 +95,20 @@ export class Account {
 
   /** The caller must store what it gets, or the nonce leaves a gap. `budget` limits the fee. */
   sign(request: AccountCall, usage: Usage, budget?: bigint): Promise<Signed | Obstacle> {
-    return this.#signNext(request, usage, budget, this.maxInFlight);
+    return this.#signNext(request, usage, budget);
   }
 
   /** A no-op with the lowest free nonce, however many are in flight: they all wait for it, as `waiting` does. */
   async fillGap(waiting: OpenTransaction): Promise<Signed | Obstacle | undefined> {
     if (!hasSigned(this.round, this.key, waiting)) return undefined;
-    return this.#signNext({ to: this.address }, await this.#noOpUsage(), undefined, Infinity);
+    return this.#signNext({ to: this.address }, await this.#noOpUsage(), undefined, true);
   }
 
   async #signNext(
     request: AccountCall,
     usage: Usage,
     budget: bigint | undefined,
-    maxInFlight: number,
+    fillsGap = false,
   ): Promise<Signed | Obstacle> {
     const [state, market] = [await this.#read(), await this.round.market()];
     const price = choosePrice(market, { ceiling: ceilingOf(usage, this.round.limits, budget) });
@@ -111,7 +119,11 @@ export class Account {
       this.#lacking += cost;
       return "account_empty";
     }
-    if (this.#inFlight.length >= maxInFlight) return "account_busy";
+    const fee = cost - value;
+    const isTooTight =
+      this.#inFlight.length >= GUARANTEED_SLOTS &&
+      state.available - cost < (state.fees + fee) * REPRICING_RESERVE;
+    if (!fillsGap && (this.isFull || isTooTight)) return "account_busy";
     const taken = new Set(this.#inFlight.map(({ nonce }) => nonce));
     while (taken.has(state.nonce)) state.nonce++;
     const { nonce } = state;
@@ -125,6 +137,7 @@ export class Account {
       ...price,
     });
     state.available -= cost;
+    state.fees += fee;
     this.#hasPaid = true;
     this.#inFlight.push({ nonce, recipient: to, data });
     return signed;
@@ -173,7 +186,10 @@ export class Account {
   }
 
   /** A no-op that outbids `transaction`, so that its nonce is used although the transaction cannot or should not be. */
-  async replaceWithNoOp(transaction: OpenTransaction): Promise<Signed | Obstacle | undefined> {
+  async replaceWithNoOp(
+    transaction: OpenTransaction,
+    { mayUndercut = false } = {},
+  ): Promise<Signed | Obstacle | undefined> {
     const { db, limits } = this.round;
     const { sender, nonce, attempts } = transaction;
     if (!hasSigned(this.round, this.key, transaction)) return undefined;
@@ -183,7 +199,7 @@ export class Account {
     const price = bid(
       await this.round.market(),
       terms,
-      attempts.every(({ refusal }) => refusal),
+      mayUndercut || attempts.every(({ refusal }) => refusal),
     );
     if (!price) return "gas_price_too_high";
     return this.#signInstead(transaction, { nonce, to: sender, data: "0x", value: 0n, ...usage, ...price });
@@ -220,10 +236,14 @@ export class Account {
     const { node, head, open } = this.round;
     this.#state ??= (async () => {
       const balance = await getCoinBalance(node, this.address, head);
-      const promised = sum(
-        open.filter((own) => own.sender === this.address).map(({ attempt }) => mostCostOf(attempt)),
-      );
-      return { balance, available: balance - promised, nonce: await unusedNonce(this.round, this.address) };
+      const attempts = open.filter((own) => own.sender === this.address).map(({ attempt }) => attempt);
+      const available = balance - sum(attempts.map(mostCostOf));
+      return {
+        balance,
+        available,
+        fees: sum(attempts.map(gasFeeOf)),
+        nonce: await unusedNonce(this.round, this.address),
+      };
     })();
     return this.#state;
   }

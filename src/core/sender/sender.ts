@@ -56,6 +56,8 @@ export class Sender {
   readonly #unanswered = new Map<number, string>();
   /** By transaction: why it could not be repriced at the last block. */
   readonly #obstacles = new Map<number, Stall>();
+  /** By id: the transactions that must not be mined any more. */
+  #withheld: ReadonlySet<number> = new Set();
   #chainId: number | undefined;
   #offering: Promise<unknown> | undefined;
   #sentAt: { head: Hex; attempts: Set<number> } | undefined;
@@ -101,15 +103,24 @@ export class Sender {
     return chain_id;
   }
 
+  /** Until the next call, these are not sent, and count as overdue. */
+  withhold(transactionIds: ReadonlySet<number>): void {
+    this.#withheld = transactionIds;
+  }
+
   /** Once per block, has a decision made about each transaction that has waited for `BUMP_AFTER_BLOCKS`. */
   async repriceOverdue(head: Header, prepare: PrepareRepricer): Promise<void> {
     const { db, node, settings } = this.parts;
     if (this.#repricedAt === head.hash) return;
-    const { inSlots, overflow } = splitBySlots(await openTransactions(db, this.owner));
-    const overdue = inSlots.filter(
-      ({ attempt }) =>
-        attempt.sent_block !== null && head.number - attempt.sent_block >= settings.bumpAfterBlocks,
-    );
+    const open = await openTransactions(db, this.owner);
+    const { inSlots, overflow } = splitBySlots(open.filter(({ seq }) => !this.#withheld.has(seq)));
+    const overdue = [
+      ...open.filter(({ seq }) => this.#withheld.has(seq)),
+      ...inSlots.filter(
+        ({ attempt }) =>
+          attempt.sent_block !== null && head.number - attempt.sent_block >= settings.bumpAfterBlocks,
+      ),
+    ];
     this.#obstacles.clear();
     for (const cap of overdue.flatMap(({ attempt }) => statedFeeCap(attempt) ?? []))
       this.#terms.set("feeCapWei", cap, head.number);
@@ -165,10 +176,10 @@ export class Sender {
    * whether any was due.
    */
   async sendOpen(head: Header): Promise<boolean> {
-    const { db, write, log, settings } = this.parts;
+    const { write, log, settings } = this.parts;
     if (this.#sentAt?.head !== head.hash) this.#sentAt = { head: head.hash, attempts: new Set() };
     const sent = this.#sentAt.attempts;
-    const { inSlots, overflow } = splitBySlots(await openTransactions(db, this.owner));
+    const { inSlots, overflow } = splitBySlots(await this.#sendable());
     const due = inSlots.filter(({ attempt }) => !sent.has(attempt.seq));
     // What has never been sent goes first, so that a backlog of stuck transactions delays nothing new.
     const queues = [...groupBy(due, ({ sender }) => sender).values()].sort(
@@ -205,8 +216,12 @@ export class Sender {
     for (const seq of answered) sent.add(seq);
     this.#offerToSpares(unmined);
     if (overflow.length > 0 && this.#unanswered.size === 0)
-      await this.#overflow.send(await openTransactions(db, this.owner), head);
+      await this.#overflow.send(await this.#sendable(), head);
     return due.length > 0;
+  }
+
+  async #sendable(): Promise<OpenTransaction[]> {
+    return (await openTransactions(this.parts.db, this.owner)).filter(({ seq }) => !this.#withheld.has(seq));
   }
 
   /** An attempt that a node demanded goes out only while the node refuses the last ordinary one, or leaves it unmined. */

@@ -58,7 +58,7 @@ async function runSetPool(
   const lines = [
     `The pool is now ${change.pool}. Set POOL_ADDRESS to it, and restart every process: until then none sweeps.`,
     `Forwarders that were handed out go on paying ${change.previous}. Note that address down: \`recover\` needs it.`,
-    ...(change.delegated > 0
+    ...(change.delegated
       ? [
           `Delegated addresses: ${change.delegated}. Their contract pays the earlier pool, and is called no more. ` +
             "Each is delegated anew at its next token sweep, or run `deposit-proxy undelegate`.",

@@ -6,7 +6,7 @@ import { chunks, groupBy } from "../../core/collections.js";
 import { type Address, max, NATIVE } from "../../core/primitives.js";
 import { unusedNonce } from "../../core/sender/round.js";
 import { runTasks } from "../../core/sender/tasks.js";
-import { nextKnownNonce } from "../../core/sender/transactions.js";
+import { nextKnownNonce, nonceAfterUsed } from "../../core/sender/transactions.js";
 import type { Change } from "../../core/store/store.js";
 import { batchSize, deploy, estimateBatch, tankReason } from "../sweeps/gas-tank.js";
 import type { Job } from "../sweeps/jobs.js";
@@ -82,6 +82,8 @@ export class Batches {
     const nonce = await unusedNonce(round, address);
     // Bytes that were given up could move the same amount again, unless its key uses their nonce.
     if ((await nextKnownNonce(db, address)) > nonce) return undefined;
+    // Books that lack a nonce could not tell that the authorization took effect.
+    if (!isDelegated && (await nonceAfterUsed(db, address)) < nonce) return undefined;
 
     const transfer = { from: address, to: asset, data: encodeTransfer(pool, amount) };
     const usage = (await wouldTransfer(node, transfer)) && (await round.estimate(transfer));

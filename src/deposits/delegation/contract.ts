@@ -1,4 +1,10 @@
-import { decodeFunctionData, encodeFunctionData, parseAbi, toEventSelector } from "viem/utils";
+import {
+  decodeFunctionData,
+  encodeFunctionData,
+  parseAbi,
+  toEventSelector,
+  toFunctionSelector,
+} from "viem/utils";
 import { type Deployment, deploymentOf, toAddress } from "../../core/chain/deployment-proxy.js";
 import type { Receipt } from "../../core/chain/receipts.js";
 import type { Address, Hex } from "../../core/primitives.js";
@@ -9,6 +15,7 @@ import { DELEGATE_BYTECODE } from "./delegate.artifact.js";
 const abi = parseAbi([
   "function sweep(address token, uint256 gasEach, (address holder, uint256 amount)[] orders)",
 ]);
+const SWEEP_SELECTOR = toFunctionSelector(abi[0]);
 const SKIPPED_TOPIC = toEventSelector("Skipped(address)");
 
 export interface Batch {
@@ -32,6 +39,7 @@ export function encodeBatch({ token, gasEach, orders }: Batch): Hex {
 
 /** Undefined for any other call. */
 export function decodeBatch(input: unknown): Batch | undefined {
+  if (typeof input !== "string" || !input.startsWith(SWEEP_SELECTOR)) return undefined;
   const lower = (address: Address): Address => address.toLowerCase() as Address;
   try {
     const [token, gasEach, orders] = decodeFunctionData({ abi, data: input as Hex }).args;

@@ -53,8 +53,9 @@ export function authorizationsInBlock({ transactions }: Block, wallet: Wallet): 
   if (contracts.length === 0) return [];
   const delegates = new Set([...contracts, NO_DELEGATE]);
   return transactions.flatMap(({ hash, authorizationList }, position) =>
-    parseAuthorizations(authorizationList, wallet.chainId, delegates).flatMap((authorization) => {
-      const { nonce, address: delegate } = authorization;
+    parseAuthorizations(authorizationList).flatMap((authorization) => {
+      const { chainId, nonce, address: delegate } = authorization;
+      if (chainId !== wallet.chainId || !delegates.has(delegate)) return [];
       const sender = authorityOf(authorization);
       const isEarly = transactions.some(
         (later, place) => place > position && later.from === sender && Number(later.nonce) < nonce,

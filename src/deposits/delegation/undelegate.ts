@@ -20,7 +20,6 @@ import type { RequestRow } from "../tables.js";
 export interface UndelegationReport {
   readonly ok: boolean;
   readonly removed: number;
-  /** How many addresses the books still show as delegated. */
   readonly left: number;
   readonly problem: string | null;
 }
@@ -89,7 +88,8 @@ export async function undelegate(
     await store.write((db) => updateRequest(db, seq, { outcome: "CANCELLED", done_at: Date.now() }));
   }
   const { outcome, detail = null } = (await findRequest(store.db, seq)) ?? {};
-  const left = await countDelegated(store.db);
+  // After a success the chain has shown each of them without a delegation, whatever the books say.
+  const left = outcome === "SUCCESS" ? 0 : await countDelegated(store.db);
   const problem = outcome === "CANCELLED" ? "It was stopped." : detail;
   return { ok: outcome === "SUCCESS", removed: Math.max(0, total - left), left, problem };
 }

@@ -1,5 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { hasCode } from "../../core/chain/state.js";
+import { asData, toQuantity } from "../../core/chain/answers.js";
+import { NodeFault } from "../../core/chain/errors.js";
+import { keepFault } from "../../core/chain/node.js";
 import { checkIsScanned, commitAndConfirm } from "../../core/follower/follower.js";
 import { readAhead } from "../../core/follower/steps.js";
 import type { Subscriber, Watch } from "../../core/follower/subscriber.js";
@@ -44,7 +46,7 @@ export class Scanner implements Subscriber {
 
   async watch(headNumber: number): Promise<Watch> {
     const known = await this.readWatched();
-    const watched = { ...known, isUndeployed: await this.#isUndeployed(known) };
+    const watched = { ...known, isUndeployed: await this.#isUndeployed(known, headNumber) };
     return {
       contracts: ownContracts(watched),
       read: async (source) => {
@@ -58,10 +60,16 @@ export class Scanner implements Subscriber {
   }
 
   /** `recover` adds an address without a key at every index. Where none is in use, this call spares every receipt. */
-  async #isUndeployed({ tokens, contracts }: Watched): Promise<boolean> {
+  async #isUndeployed({ tokens, contracts }: Watched, headNumber: number): Promise<boolean> {
     const { node, settings } = this.parts;
     if (tokens.size > 0 || contracts.size === 0 || settings.addressKind !== "key") return false;
-    for (const contract of contracts) this.#hasSeenContract ||= await hasCode(node, contract, "latest");
+    for (const contract of this.#hasSeenContract ? [] : contracts) {
+      // By number, so that a node that lags gives an error and not an older state.
+      const params = [contract, toQuantity(headNumber)];
+      const code = await node.ask({ method: "eth_getCode", params, read: asData }).catch(keepFault);
+      if (code instanceof NodeFault) return false;
+      this.#hasSeenContract ||= code !== "0x";
+    }
     return !this.#hasSeenContract;
   }
 

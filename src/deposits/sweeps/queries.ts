@@ -172,18 +172,17 @@ export function batchesOfKeys(
   return db
     .selectFrom("sweeps")
     .innerJoin("transactions", "transactions.seq", "sweeps.transaction_id")
-    .innerJoin("addresses", "addresses.address", "sweeps.address")
-    .select(["sweeps.address", "transactions.nonce", "abandoned", "mined_block"])
-    .where("sweeps.address", "in", addresses)
+    .select(["address", "transactions.nonce", "abandoned", "mined_block"])
+    .where("address", "in", addresses)
     .where("status", "in", ["PENDING", "FAILED"])
-    .where((eb) =>
-      unindexed(
-        eb.and([
-          eb("sweeps.block_number", "is", null),
-          eb("sender", "=", tank),
-          eb("addresses.pool", "is", null),
-        ]),
-      ),
-    )
+    .where((eb) => {
+      const own = eb
+        .selectFrom("addresses")
+        .select("pool")
+        .whereRef("addresses.address", "=", "sweeps.address");
+      return unindexed(
+        eb.and([eb("block_number", "is", null), eb("sender", "=", tank), eb(own, "is", null)]),
+      );
+    })
     .execute();
 }

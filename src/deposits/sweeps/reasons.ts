@@ -19,7 +19,7 @@ export const WAITING_REASONS = {
   gas_missing:
     "Gas from the tank left the address by a transaction that was not ours: its key may be stolen. Find the cause, then ask for the sweep.",
   gas_tank_empty: "The gas tank cannot pay for it. Send the tank some of the native coin.",
-  gas_tank_busy: "The gas tank has 1,024 transactions in flight, which is its limit.",
+  gas_tank_busy: "The gas tank has as many transactions in flight as it could afford to reprice, or 1,024.",
   deploying_factory: "The forwarder factory is being deployed.",
   deploying_delegate: "The contract that addresses are delegated to is being deployed.",
   backing_off: "The last try reverted, so the next waits some blocks.",

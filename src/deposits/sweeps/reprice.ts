@@ -44,8 +44,12 @@ function decisionOn(signed: Signed | Obstacle | undefined, store: (signed: Signe
 }
 
 /** A batch by delegation names amounts, so its addresses wait until its nonce is used. A no-op sees to that. */
-async function cancelBatch(round: Round, batch: OpenTransaction, jobs: readonly Job[]): Promise<Decision> {
-  return decisionOn(await round.tank.replaceWithNoOp(batch), (noOp) => [
+export async function cancelBatch(
+  round: Round,
+  batch: OpenTransaction,
+  jobs: readonly Job[],
+): Promise<Decision> {
+  return decisionOn(await round.tank.replaceWithNoOp(batch, { mayUndercut: true }), (noOp) => [
     ...giveUp(batch, jobs, "superseded").changes,
     launch(round, noOp, []),
   ]);
@@ -65,18 +69,12 @@ async function halve(
   return decodeBatch(data) ? cancelBatch(round, transaction, jobs) : giveUp(transaction, jobs, "superseded");
 }
 
-const isUncovered = (round: Round, job: Job): boolean => round.funds(job).sweepable < BigInt(job.gross);
-
 async function decideForTank(
   round: Round,
   transaction: OpenTransaction,
   jobs: readonly Job[],
 ): Promise<Decision> {
   const { tank } = round;
-  const batch = decodeBatch(transaction.data);
-  // It would take what is missing out of deposits that are held or unconfirmed.
-  if (batch && (jobs.length < batch.orders.length || jobs.some((job) => isUncovered(round, job))))
-    return cancelBatch(round, transaction, jobs);
   const { kind } = readRefusal(transaction.attempt.refusal);
   const halved = (kind === "too_large" || kind === "fee_cap") && (await halve(round, transaction, jobs));
   if (halved) return halved;
@@ -108,7 +106,7 @@ export async function decideOverdue(
 
   const [job] = jobs;
   if (!job) return giveUp(transaction, jobs, "reorged");
-  if (isUncovered(round, job)) return giveUp(transaction, jobs, "superseded");
+  if (round.funds(job).sweepable < BigInt(job.gross)) return giveUp(transaction, jobs, "superseded");
   const repriced = await repriceKeySweep(round, job, transaction);
   // Too small to pay today's price alone, but a later deposit is waiting that can share the fee.
   const tooSmall = repriced.reason === "fee_too_high" || repriced.reason === "amount_below_fee";

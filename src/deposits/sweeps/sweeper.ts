@@ -19,6 +19,7 @@ import { kindNamed } from "../addresses/kinds.js";
 import { idsOf } from "../credits/lifecycle.js";
 import { Batches } from "../delegation/batches.js";
 import { tiedToTank } from "../delegation/busy.js";
+import { staleBatches } from "../delegation/stale.js";
 import { Undelegator } from "../delegation/undelegator.js";
 import { decideOverdueSalvage } from "../salvages/follow.js";
 import { openSalvages } from "../salvages/rows.js";
@@ -32,7 +33,7 @@ import { reportFunding, TANK_MAX_IN_FLIGHT } from "./gas-tank.js";
 import { dueJobs, type Job, pendingJobs } from "./jobs.js";
 import { reasonToWait } from "./policy.js";
 import type { WaitingReason } from "./reasons.js";
-import { decideOverdue } from "./reprice.js";
+import { cancelBatch, decideOverdue } from "./reprice.js";
 import { decisionTask, OWNER, type Round, type SweeperAccess, stallFor, wait } from "./round.js";
 import { setSweeps, unminedSweeps } from "./rows.js";
 import { behindTank, showStalls } from "./stalls.js";
@@ -94,7 +95,9 @@ export class Sweeper {
   }
 
   async #sweep(signer: Signer, head: Header, perRound: number): Promise<boolean> {
-    await this.#sender.repriceOverdue(head, (overdue) => this.#repricer(signer, head, overdue));
+    const stale = await staleBatches(this.parts.db);
+    this.#sender.withhold(stale);
+    await this.#sender.repriceOverdue(head, (overdue) => this.#repricer(signer, head, overdue, stale));
     for (let rounds = 0; rounds < ROUNDS_PER_RUN; rounds++) {
       const jobs = await dueJobs(this.parts.db, head.number, perRound);
       const isAnswered = jobs.length === 0 || (await this.#start(signer, head, jobs));
@@ -159,7 +162,12 @@ export class Sweeper {
     });
   }
 
-  async #repricer(signer: Signer, head: Header, overdue: readonly OpenTransaction[]): Promise<Repricer> {
+  async #repricer(
+    signer: Signer,
+    head: Header,
+    overdue: readonly OpenTransaction[],
+    stale: ReadonlySet<number>,
+  ): Promise<Repricer> {
     const jobs = await pendingJobs(
       this.parts.db,
       overdue.map(({ seq }) => seq),
@@ -174,9 +182,10 @@ export class Sweeper {
     return {
       async decide(transaction, changes) {
         const salvage = salvages.find(({ transaction_id }) => transaction_id === transaction.seq);
+        const decideSweeps = stale.has(transaction.seq) ? cancelBatch : decideOverdue;
         const decision = salvage
           ? await decideOverdueSalvage(round, transaction, salvage)
-          : await decideOverdue(round, transaction, jobsOf.get(transaction.seq) ?? []);
+          : await decideSweeps(round, transaction, jobsOf.get(transaction.seq) ?? []);
         changes.push(...decision.changes);
         return decision.reason && decision.reason !== "queued" ? stallFor(round, decision.reason) : undefined;
       },

@@ -1,8 +1,9 @@
-import { type Authorization, Signature, verifyAuthorization, Wallet } from "ethers";
+import { type Authorization, Signature, verifyAuthorization, Wallet, ZeroAddress } from "ethers";
 import { expect, test } from "vitest";
 import { expectAuditPasses } from "../../support/audit.js";
 import { startChain, type TestChain } from "../../support/chain.js";
-import { fail, on, rpcError, times } from "../../support/fault-proxy.js";
+import { runCommand } from "../../support/command.js";
+import { fail, type Json, on, rewrite, rpcError, times } from "../../support/fault-proxy.js";
 import { W } from "../../support/http-client.js";
 import { ETHER, GWEI } from "../reliability/scene.js";
 import { startTokenScene } from "./world.js";
@@ -187,10 +188,14 @@ test("a batch whose deposit a deep reorg took is cancelled, and takes no held on
   const before = await chain.head();
   await token.mintMany([address, other], 9n);
   await untilBatch();
-  await scene.backstage(async () => chain.rpc("anvil_reorg", (await chain.head()) - before, []));
-  await scene.until(() => scene.mempool.offeredBy(scene.tank).some(({ to }) => to === scene.tank));
-  mineAll();
+  await scene.backstage(async () => {
+    await chain.rpc("anvil_reorg", (await chain.head()) - before, []);
+    // The node has lost the batch, and mines whatever it is sent from now on.
+    scene.mempool.held = [];
+    mineAll();
+  });
   await scene.tick(4);
+  expect(scene.mempool.offeredBy(scene.tank).at(-1)).toMatchObject({ to: scene.tank, value: 0n });
   expect(await token.balanceOf(address)).toBe(50n);
 });
 
@@ -201,4 +206,47 @@ test("a node that fails an estimate delays the batch, and has no address topped 
   await scene.settle();
   expect(batches()).not.toEqual([]);
   expect(scene.mempool.offeredBy(scene.tank).filter(({ value }) => value > 0n)).toEqual([]);
+});
+
+test("a stranger's authorization that the node prints oddly stops no scan", async () => {
+  const { scene, payTokens } = await startTokenScene({ env: { TOKEN_SWEEP: "top-up" } });
+  const odd = [{ chainId: "31337", address: ZeroAddress, nonce: 5, v: 0, r: 1, s: 2 }, null];
+  const fault = scene.proxy.use(
+    on(
+      "eth_getBlockByNumber",
+      rewrite((block, { params }) =>
+        params[1]
+          ? {
+              ...block,
+              transactions: block.transactions.map((each: Json) => ({ ...each, authorizationList: odd })),
+            }
+          : block,
+      ),
+    ),
+  );
+  await payTokens(1);
+  await scene.settle();
+  expect(fault.hits).toBeGreaterThan(0);
+});
+
+test("an address with a nonce that the books lack is topped up, since its delegation could not be booked", async () => {
+  const { scene, chain, payTokens, codeAt } = await startTokenScene();
+  const [address] = await payTokens(1);
+  await chain.rpc("anvil_setNonce", address, "0x1");
+  await scene.settle();
+  expect(await codeAt(address)).toBe("0x");
+});
+
+test("undelegate ends with the cause where it would wait behind a batch that is not mined", async () => {
+  const { scene, payTokens, untilBatch } = await startTokenScene();
+  const addresses = await payTokens(1);
+  await scene.settle();
+  await payTokens(addresses);
+  await untilBatch();
+  await scene.until(async () => (await scene.depositTo(addresses[0]))?.sweep?.reason === "not_mined");
+  const { code, stdout } = await runCommand(["undelegate"], { env: scene.env });
+  expect([code, stdout]).toEqual([
+    1,
+    expect.stringMatching(/Left: 1.\nIt waits for the gas tank's .* not_mined/),
+  ]);
 });

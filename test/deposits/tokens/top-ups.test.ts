@@ -1,4 +1,4 @@
-import { Transaction } from "ethers";
+import { Transaction, toQuantity } from "ethers";
 import { expect, test } from "vitest";
 import { on, rpcError } from "../../support/fault-proxy.js";
 import { startTokenScene } from "../delegation/world.js";
@@ -62,6 +62,16 @@ test("top-ups beyond the first 16 follow a fee spike together, and are not sent 
   await scene.tick(2);
   expect(await chain.provider.getTransactionCount(scene.tank)).toBe(30);
   await scene.settle();
+});
+
+test("a tank that cannot pay for the whole backlog keeps enough to reprice what it has sent", async () => {
+  const { scene, chain, token, payTokens } = await start();
+  scene.mempool.slots = Infinity;
+  await chain.rpc("anvil_setBalance", scene.tank, toQuantity(8_000_000n * GWEI));
+  await payTokens(70);
+  await scene.untilSent(scene.tank);
+  scene.baseFee = 4n * GWEI;
+  await scene.until(() => token.balanceOf(scene.pool), 20);
 });
 
 test.each(["before", "after"])("a fee spike %s the sweep is signed strands no deposit", async (moment) => {
