@@ -57,32 +57,24 @@ export async function listEvents(db: Db, filter: EventFilter, page: PageRequest)
 }
 
 /**
- * The log never ends, so `next` is always a place to go on from: the last event given, or else the same place.
- * Where events expire, it also passes those that the filter left out, or it would expire with them.
+ * The log never ends, so `next` is always a place to go on from. It passes the events that the filter left out,
+ * or it would expire when those are dropped.
  */
-export async function followEvents(
-  db: Db,
-  filter: EventFilter,
-  page: PageRequest,
-  expires = false,
-): Promise<Page<EventView>> {
+export async function followEvents(db: Db, filter: EventFilter, page: PageRequest): Promise<Page<EventView>> {
+  const last = await lastPosition(db);
+  const { items, next } = await readEvents(db, filter, page);
+  const reached = items.at(-1)?.seq ?? page.after ?? 0;
+  if (page.order === "desc") return { items: items.map(viewEvent), next: reached };
+  // After the page, since some may have been dropped meanwhile.
   const dropped = await lastDropped(db, "events");
-  if (page.order === "desc") {
-    const { items } = await readEvents(db, filter, page);
-    return { items: items.map(viewEvent), next: items.at(-1)?.seq ?? page.after ?? dropped };
-  }
-  const last = expires ? await lastPosition(db) : 0;
-  const after = page.after ?? dropped;
-  const { items, next } = await readEvents(db, filter, { ...page, after });
-  // Asked again, since some may have been dropped meanwhile.
-  if (page.after !== undefined && after < (await lastDropped(db, "events"))) {
+  if (page.after !== undefined && page.after < dropped) {
     throw new Refusal(
       410,
       "cursor_expired",
       "Events after this cursor were older than RETAIN_DAYS, and are gone. Start again without a cursor, and list the deposits for what you missed.",
     );
   }
-  return { items: items.map(viewEvent), next: next ?? Math.max(items.at(-1)?.seq ?? after, last) };
+  return { items: items.map(viewEvent), next: Math.max(next ?? last, reached, dropped) };
 }
 
 function readEvents(

@@ -39,11 +39,14 @@ async function dropPage(db: Db, after: number, cutoff: number): Promise<number |
   const queuedForAll = Math.min(...(await activeEndpoints(db)).map(({ queued_position }) => queued_position));
   const page = await storedEventsAfter(db, after, EVENTS_PER_WRITE);
   // Only from the front: behind a newer event, an old date comes from a clock that was wrong.
-  const end = page.findIndex(({ position, created_at }) => created_at >= cutoff || position > queuedForAll);
+  // One that is dated in the future has to stay, but must not keep all that follow.
+  const isRecent = ({ created_at }: StoredEvent): boolean =>
+    created_at >= cutoff && created_at < Date.now() + DAY_MS;
+  const end = page.findIndex((event) => isRecent(event) || event.position > queuedForAll);
   const old = end < 0 ? page : page.slice(0, end);
   if (old.length === 0) return undefined;
   const wanted = await stillWanted(db, old, cutoff);
-  const expired = old.filter(({ id }) => !wanted.has(id));
+  const expired = old.filter(({ id, created_at }) => created_at < cutoff && !wanted.has(id));
   const deliveries = await db
     .deleteFrom("deliveries")
     .where(

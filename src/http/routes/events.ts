@@ -44,10 +44,7 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
     async ({ query }) => {
       const known = query.wallets === undefined ? settings : { wallets: await withRetired() };
       const filter = { ...query, wallets: parseWallets(query.wallets, known) };
-      return page(
-        "Events",
-        await followEvents(store.db, filter, parsePaging(query), settings.retainDays !== undefined),
-      );
+      return page("Events", await followEvents(store.db, filter, parsePaging(query)));
     },
   );
 

@@ -83,6 +83,7 @@ test("an event that an endpoint still waits for stays, and is delivered", async 
     .execute();
   expect(kept.map(({ subject }) => subject)).toEqual(["a", "a"]);
 
+  expect(namesOf(await world.service.events())).toEqual(["a1", "a2"]);
   receiver.behave = () => 200;
   await world.service.post(`/v1/events/${kept[0].id}/resend`);
   await waitFor(() => namesOf(receiver.taken()).includes("a2"));
@@ -117,4 +118,14 @@ test("a clock that is wrong drops nothing", async () => {
   await world.restartAfter(0, { onChain: false });
   await world.restartAfter(365, { onChain: false });
   expect(await world.count("events")).toBe(2);
+});
+
+test("an event that is dated in the future stays, and keeps no other", async () => {
+  const world = await start();
+  shiftClock(YEAR_MS);
+  await emit(world.store, "dated next year");
+  shiftClock(0);
+  await emit(world.store, "now");
+  await world.restartAfter(31);
+  expect(namesOf(await world.service.events())).toEqual(["dated next year"]);
 });
