@@ -93,7 +93,7 @@ export async function catchUp() {
     measureCatchUp(`${figure(addresses)} addresses`, node, await filledSqlite(node, addresses));
   const few = await measure(FEW_ADDRESSES);
   const many = await measure(MANY_ADDRESSES);
-  judge("times the baseline's time", few.seconds / baseline, "at most", 2);
+  judge("times the baseline's time", few.seconds / baseline, "at most", 1.5);
   judge("many addresses, times the time with few", many.seconds / few.seconds, "at most", 1.5);
   judge("many addresses, MB of memory", many.megabytes, "at most", 300);
 }
@@ -111,7 +111,16 @@ export async function slowNode() {
 /** Requests leave on time whether or not earlier ones were answered, so a stall counts against each that it delays. */
 export async function statusDuringCatchUp() {
   const node = await startReplay();
+  judge("ms for 99% of requests", await measureStatusDelay(node, "in one process"), "at most", 25);
+  await measureStatusDelay(node, "with a separate API process");
+}
+
+async function measureStatusDelay(
+  node: ReplayNode,
+  layout: "in one process" | "with a separate API process",
+) {
   const env = await filledSqlite(node, MANY_ADDRESSES);
+  const api = layout === "in one process" ? undefined : await startProduct(env, "api");
   const requests = await statusRequests(env);
   const delays: Promise<number>[] = [];
   async function timeAnswer(url: string) {
@@ -120,20 +129,19 @@ export async function statusDuringCatchUp() {
     if (!(await response.json()).outHash) throw new Error("The deposit asked about was not found");
     return performance.now() - start;
   }
-  await measureCatchUp(`${FEWER_BLOCKS} blocks`, node, env, FEWER_BLOCKS, ({ url }) => {
-    const timer = setInterval(() => delays.push(timeAnswer(url)), PROBE_EVERY_MS);
+  await measureCatchUp(`${FEWER_BLOCKS} blocks, ${layout}`, node, env, FEWER_BLOCKS, ({ url }) => {
+    const timer = setInterval(() => delays.push(timeAnswer(api?.url ?? url)), PROBE_EVERY_MS);
     return () => {
       clearInterval(timer);
       return Promise.all(delays);
     };
   });
   const sorted = (await Promise.all(delays)).sort((a, b) => a - b);
-  const [median, p99, worst] = [0.5, 0.99, 1].map((share) =>
-    figure(sorted[Math.ceil(share * sorted.length) - 1]),
-  );
+  const [median, p99, worst] = [0.5, 0.99, 1].map((share) => sorted[Math.ceil(share * sorted.length) - 1]);
   note(
-    `${figure(sorted.length)} requests: half within ${median} ms, 99% within ${p99} ms, all within ${worst} ms`,
+    `${figure(sorted.length)} requests: half within ${figure(median)} ms, 99% within ${figure(p99)} ms, all within ${figure(worst)} ms`,
   );
+  return p99;
 }
 
 /** Blocks come one by one, as they do at the head, so the balance checks that they bring count too. */

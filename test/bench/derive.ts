@@ -10,5 +10,5 @@ export async function derive() {
   if (ours.output !== baseline.output) throw new Error("ethers derives other addresses");
   note(`ethers, ${figure(count)} addresses: ${figure(baseline.seconds)} s`);
   note(`derive, the same output: ${figure(ours.seconds)} s`);
-  judge("times the baseline's rate", baseline.seconds / ours.seconds, "at least", 10);
+  judge("times the baseline's rate", baseline.seconds / ours.seconds, "at least", 15);
 }

@@ -71,7 +71,7 @@ export async function create() {
     rates.push(await measureRate(`from ${figure(addresses)} addresses on`, [service], [CREATE]));
     await service.stop();
   }
-  judge("times the baseline's rate", rates[0] / baseline, "at least", 8);
+  judge("times the baseline's rate", rates[0] / baseline, "at least", 10);
 }
 
 export async function status() {

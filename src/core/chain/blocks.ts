@@ -49,6 +49,12 @@ export interface Block {
   readonly withdrawals: readonly Withdrawal[];
 }
 
+/** As much of a block as its traces and receipts are checked against. */
+export interface BlockOutline {
+  readonly header: BlockId;
+  readonly transactions: readonly Pick<Transaction, "hash" | "from" | "to" | "gasPrice">[];
+}
+
 const WEI_PER_GWEI = 10n ** 9n;
 const EMPTY_TRIE_ROOT = "0x56e81f171bcc55a6ff8345e692c0f86e5b48e01b996cadc001622fb5e363b421";
 
@@ -57,7 +63,7 @@ const NFT_CALL = /^0x(?:42842e0e|f242432a)[0-9a-f]{88}([0-9a-f]{40})/i;
 const NOBODY = `0x${"0".repeat(40)}`;
 
 /** Polygon's bor lists its state syncs in the block, and may leave them out of traces and receipts. */
-export function isStateSync({ from, to }: Transaction): boolean {
+export function isStateSync({ from, to }: Pick<Transaction, "from" | "to">): boolean {
   return from === NOBODY && to === NOBODY;
 }
 

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { asCount } from "./answers.js";
+import { AlreadyRead, type Reading } from "./background-reader.js";
 import { type Meaning, means, NodeFault, NodeTimeout } from "./errors.js";
 import type { Pacer } from "./pacer.js";
 import type { Transport } from "./transport.js";
@@ -35,6 +36,8 @@ export interface Question<Answer> {
   readonly params: readonly unknown[];
   /** Throws `BadAnswer` to have another node asked. */
   readonly read: (result: unknown) => Answer;
+  /** The same as `read`, in a form that another thread can be given. */
+  readonly inBackground?: Reading;
   /** Multiplies the time-out. */
   readonly patience?: number;
 }
@@ -205,12 +208,13 @@ export class Node {
 
   async #call<Answer>(
     endpoint: Endpoint,
-    { method, params, read, patience = 1 }: Question<Answer>,
+    { method, params, read, inBackground, patience = 1 }: Question<Answer>,
   ): Promise<Answer> {
     const { timeoutMs, onCall } = this.#options;
     async function call(): Promise<Answer> {
       try {
-        const answer = read(await endpoint.transport(method, params, timeoutMs * patience));
+        const result = await endpoint.transport(method, params, timeoutMs * patience, inBackground);
+        const answer = result instanceof AlreadyRead ? (result.answer as Answer) : read(result);
         onCall?.(method, "ok");
         return answer;
       } catch (error) {

@@ -11,7 +11,7 @@ import {
   type Fields,
   optional,
 } from "./answers.js";
-import { type Block, type BlockId, getBlock } from "./blocks.js";
+import { type Block, type BlockId, type BlockOutline, getBlock } from "./blocks.js";
 import { BadAnswer, isWithheld, means, NodeFault, undefinedIfWithheld } from "./errors.js";
 import { keepFault, NODE_CONCURRENCY, type Node } from "./node.js";
 
@@ -95,7 +95,7 @@ export function findReceipt(node: Node, hash: Hex): Promise<Receipt | undefined>
   });
 }
 
-function receiptIn(block: Block, answer: unknown): Receipt {
+function receiptIn(block: BlockOutline, answer: unknown): Receipt {
   const fields = asFields(answer, "receipt");
   // Nodes from before EIP-1559 give the price only with the transaction.
   const effectiveGasPrice =
@@ -106,19 +106,28 @@ function receiptIn(block: Block, answer: unknown): Receipt {
   return receipt;
 }
 
-/** The sound ones. A list that is refused, cut or too slow may stay so for good, so that is no failure. */
+/** The sound ones. */
+export function parseBlockReceipts(answer: unknown, block: BlockOutline): Receipt[] {
+  return asList(answer, "receipts").flatMap((item) => {
+    try {
+      return receiptIn(block, item);
+    } catch (error) {
+      keepFault(error);
+      return [];
+    }
+  });
+}
+
+/** A list that is refused, cut or too slow may stay so for good, so that is no failure. */
 async function listReceipts(node: Node, block: Block): Promise<Receipt[]> {
-  const read = (answer: unknown): Receipt[] =>
-    asList(answer, "receipts").flatMap((item) => {
-      try {
-        return receiptIn(block, item);
-      } catch (error) {
-        keepFault(error);
-        return [];
-      }
-    });
   const list = await node
-    .ask({ method: "eth_getBlockReceipts", params: [block.header.hash], read, patience: 3 })
+    .ask({
+      method: "eth_getBlockReceipts",
+      params: [block.header.hash],
+      read: (answer) => parseBlockReceipts(answer, block),
+      inBackground: { reader: "receipts", block },
+      patience: 3,
+    })
     .catch(keepFault);
   // Only a rate limit gets worse with more calls.
   if (means(list, "throttled")) throw list;

@@ -1,6 +1,6 @@
 import type { Address, Hex } from "../primitives.js";
 import { asAddress, asAmount, asFields, asHash, asList, type Fields, optional } from "./answers.js";
-import { type Block, isStateSync, type Transaction } from "./blocks.js";
+import { type BlockOutline, isStateSync } from "./blocks.js";
 import { BadAnswer } from "./errors.js";
 
 /** Coin that a contract sent. A transaction's own value is not one. */
@@ -26,7 +26,7 @@ class TraceBuilder {
   readonly #untraced: Set<Hex>;
   #hasGaps = false;
 
-  constructor(private readonly block: Block) {
+  constructor(private readonly block: BlockOutline) {
     this.#untraced = new Set(block.transactions.map((transaction) => transaction.hash));
   }
 
@@ -52,7 +52,7 @@ class TraceBuilder {
   }
 }
 
-function entriesOf(answer: unknown, block: Block): Fields[] {
+function entriesOf(answer: unknown, block: BlockOutline): Fields[] {
   const entries = asList(answer, "trace").map((entry) => asFields(entry, "trace"));
   if (entries.length === 0 && !block.transactions.every(isStateSync))
     throw new BadAnswer("the trace is empty");
@@ -60,7 +60,7 @@ function entriesOf(answer: unknown, block: Block): Fields[] {
 }
 
 /** Old geth names no transaction, so the root frame has to look like the one at its position. */
-function hashByPosition(root: Fields, transaction: Transaction | undefined): Hex {
+function hashByPosition(root: Fields, transaction: BlockOutline["transactions"][number] | undefined): Hex {
   const matches =
     transaction &&
     optional(root.from, asAddress) === transaction.from &&
@@ -70,7 +70,7 @@ function hashByPosition(root: Fields, transaction: Transaction | undefined): Hex
 }
 
 /** Reads `debug_traceBlockByHash` with `callTracer`. */
-export function parseCallTrace(answer: unknown, block: Block): Trace {
+export function parseCallTrace(answer: unknown, block: BlockOutline): Trace {
   const trace = new TraceBuilder(block);
   for (const [position, entry] of entriesOf(answer, block).entries()) {
     // One transaction's trace may time out alone.
@@ -91,7 +91,7 @@ export function parseCallTrace(answer: unknown, block: Block): Trace {
 }
 
 /** Reads `trace_block`, whose entries come parents first. */
-export function parseFlatTrace(answer: unknown, block: Block): Trace {
+export function parseFlatTrace(answer: unknown, block: BlockOutline): Trace {
   const trace = new TraceBuilder(block);
   let failedPath: string | undefined;
   for (const entry of entriesOf(answer, block)) {

@@ -20,12 +20,14 @@ const FORMATS: readonly ((block: Block) => Question<Trace>)[] = [
     method: "debug_traceBlockByHash",
     params: [block.header.hash, { tracer: "callTracer" }],
     read: (answer) => parseCallTrace(answer, block),
+    inBackground: { reader: "callTrace", block },
     patience: PATIENCE,
   }),
   (block) => ({
     method: "trace_block",
     params: [toQuantity(block.header.number)],
     read: (answer) => parseFlatTrace(answer, block),
+    inBackground: { reader: "flatTrace", block },
     patience: PATIENCE,
   }),
 ];

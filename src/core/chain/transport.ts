@@ -1,12 +1,19 @@
+import { isAscii } from "node:buffer";
 import { request as httpRequest, type IncomingHttpHeaders, type IncomingMessage } from "node:http";
 import { request as httpsRequest } from "node:https";
 import { pipeline } from "node:stream";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { createGunzip } from "node:zlib";
+import { type AlreadyRead, type Reading, readInBackground } from "./background-reader.js";
 import { BadAnswer, meaningOf, NodeFault, NodeTimeout, RpcError, revertDataIn, Throttled } from "./errors.js";
 
 /** One JSON-RPC call to one node. It rejects with a `NodeFault` that holds no part of the URL. */
-export type Transport = (method: string, params: readonly unknown[], timeoutMs: number) => Promise<unknown>;
+export type Transport = (
+  method: string,
+  params: readonly unknown[],
+  timeoutMs: number,
+  inBackground?: Reading,
+) => Promise<unknown>;
 
 /** Traces of full blocks reach tens of megabytes. */
 const MAX_ANSWER_BYTES = 256 * 2 ** 20;
@@ -46,14 +53,31 @@ function basicCredentials(url: URL): string {
 }
 
 let lastTurn = Promise.resolve();
+let unread = 0;
 
-/** Large answers are parsed one per turn of the event loop, so that HTTP requests are served between them. */
-function waitToParse(): Promise<void> {
-  lastTurn = lastTurn.then(() => nextTurn());
-  return lastTurn;
+/** How many large answers of any node have arrived, and wait for the processor. */
+export function unreadAnswers(): number {
+  return unread;
 }
 
-async function readBody(response: IncomingMessage): Promise<string> {
+/** Large answers are worked on one per turn of the event loop, so that HTTP requests are served between them. */
+async function queueLarge(
+  parts: readonly Uint8Array[],
+  id: number,
+  inBackground: Reading | undefined,
+): Promise<AlreadyRead | undefined> {
+  unread++;
+  try {
+    const read = inBackground && (await readInBackground(parts, id, inBackground));
+    lastTurn = lastTurn.then(() => nextTurn());
+    await lastTurn;
+    return read;
+  } finally {
+    unread--;
+  }
+}
+
+async function readBody(response: IncomingMessage): Promise<{ parts: Uint8Array[]; isLarge: boolean }> {
   // A failure of either stream reaches the loop below.
   const zipped = response.headers["content-encoding"] === "gzip";
   const body = zipped ? pipeline(response, createGunzip(), () => {}) : response;
@@ -64,8 +88,14 @@ async function readBody(response: IncomingMessage): Promise<string> {
     if (size > MAX_ANSWER_BYTES) throw new BadAnswer(`the answer is over ${MAX_ANSWER_BYTES} bytes`);
     parts.push(part);
   }
-  if (size > LARGE_ANSWER_BYTES) await waitToParse();
-  return Buffer.concat(parts).toString();
+  return { parts, isLarge: size > LARGE_ANSWER_BYTES };
+}
+
+/** Nearly every answer is ASCII, which is decoded several times as fast. */
+export function textOf(bytes: Uint8Array): string {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString(
+    isAscii(bytes) ? "latin1" : "utf8",
+  );
 }
 
 interface Reply {
@@ -74,9 +104,9 @@ interface Reply {
   error?: { code?: unknown; message?: unknown; data?: unknown } | string | null;
 }
 
-function parseReply(body: string): Reply {
+function parseReply(parts: readonly Uint8Array[]): Reply {
   try {
-    return JSON.parse(body) ?? {};
+    return JSON.parse(textOf(Buffer.concat(parts))) ?? {};
   } catch {
     return {};
   }
@@ -118,7 +148,7 @@ export function httpTransport(address: string, stop?: AbortSignal): Transport {
   async function post(
     body: string,
     timeoutMs: number,
-  ): Promise<{ status: number; reply: Reply; waitMs: number | undefined }> {
+  ): Promise<{ status: number; parts: Uint8Array[]; isLarge: boolean; waitMs: number | undefined }> {
     if (stop?.aborted) throw new NodeTimeout("stopping");
     const call = new AbortController();
     const timer = setTimeout(
@@ -132,8 +162,11 @@ export function httpTransport(address: string, stop?: AbortSignal): Transport {
           .on("error", reject)
           .end(body);
       });
-      const reply = parseReply(await readBody(response));
-      return { status: response.statusCode ?? 0, reply, waitMs: retryAfterMs(response.headers) };
+      return {
+        status: response.statusCode ?? 0,
+        ...(await readBody(response)),
+        waitMs: retryAfterMs(response.headers),
+      };
     } catch (error) {
       throw networkFault(call.signal.reason ?? error);
     } finally {
@@ -142,12 +175,15 @@ export function httpTransport(address: string, stop?: AbortSignal): Transport {
     }
   }
 
-  return async (method, params, timeoutMs) => {
+  return async (method, params, timeoutMs, inBackground) => {
     const id = ++lastId;
-    const { status, reply, waitMs } = await post(
+    const { status, parts, isLarge, waitMs } = await post(
       JSON.stringify({ jsonrpc: "2.0", id, method, params }),
       timeoutMs,
     );
+    const read = isLarge && (await queueLarge(parts, id, status === 200 ? inBackground : undefined));
+    if (read) return read;
+    const reply = parseReply(parts);
     if (status === 429 || (status === 503 && waitMs !== undefined))
       throw new Throttled(`HTTP ${status}`, waitMs);
     const refused = REFUSING_STATUSES.includes(status);

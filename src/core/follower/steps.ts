@@ -1,6 +1,7 @@
 import { type BlockId, getHeader, getParent, type Header } from "../chain/blocks.js";
 import { BadAnswer, NodeFault } from "../chain/errors.js";
 import { NODE_CONCURRENCY, type Node } from "../chain/node.js";
+import { unreadAnswers } from "../chain/transport.js";
 import type { Hex } from "../primitives.js";
 
 /** The chain as far as it has been followed. */
@@ -19,21 +20,25 @@ export type Step<Contents> =
 /** A shorter chain whose head is older than this is what a frozen node last saw. One that has won keeps growing. */
 const LIVE_HEAD_SECONDS = 120;
 
+/** So many blocks at once keep the processor busy. More help only while it waits for the node, and else take memory. */
+const LEAST_WIDTH = 4;
+const MAX_UNREAD_ANSWERS = 3;
+
 /**
  * Reads blocks `first` to `last` several at a time, and yields them in order. It begins with `width` blocks
- * at once, and adds one with each that it yields.
+ * at once, and adds one with each that it yields, or takes one away while answers wait to be read.
  */
 export async function* readAhead<Contents>(
   first: number,
   last: number,
   read: (number: number) => Promise<Contents>,
-  width = NODE_CONCURRENCY,
+  width = LEAST_WIDTH,
 ): AsyncGenerator<Contents> {
   const ahead: Promise<Contents>[] = [];
   let next = first;
   try {
-    for (let allowed = width; ; allowed++) {
-      while (next <= last && ahead.length < Math.min(allowed, NODE_CONCURRENCY)) {
+    for (let allowed = width; ; ) {
+      while (next <= last && ahead.length < allowed) {
         const reading = read(next++);
         // A failure is thrown when its turn comes.
         reading.catch(() => {});
@@ -42,6 +47,8 @@ export async function* readAhead<Contents>(
       const reading = ahead.shift();
       if (!reading) return;
       yield await reading;
+      const isBehind = allowed >= LEAST_WIDTH && unreadAnswers() >= MAX_UNREAD_ANSWERS;
+      allowed = isBehind ? Math.max(LEAST_WIDTH, allowed - 1) : Math.min(NODE_CONCURRENCY, allowed + 1);
     }
   } finally {
     await Promise.allSettled(ahead);
