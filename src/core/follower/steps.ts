@@ -23,6 +23,8 @@ const LIVE_HEAD_SECONDS = 120;
 /** So many blocks at once keep the processor busy. More help only while it waits for the node, and else take memory. */
 const LEAST_WIDTH = 4;
 const MAX_UNREAD_ANSWERS = 3;
+/** About what a large block takes of the processor. A far node needs that many more under way, to fill its delay. */
+const WORK_MS = 10;
 
 /**
  * Reads blocks `first` to `last` several at a time, and yields them in order. It begins with `width` blocks
@@ -36,19 +38,27 @@ export async function* readAhead<Contents>(
 ): AsyncGenerator<Contents> {
   const ahead: Promise<Contents>[] = [];
   let next = first;
+  let quickestMs = Infinity;
   try {
     for (let allowed = width; ; ) {
       while (next <= last && ahead.length < allowed) {
+        const began = performance.now();
         const reading = read(next++);
-        // A failure is thrown when its turn comes.
-        reading.catch(() => {});
+        reading.then(
+          () => {
+            quickestMs = Math.min(quickestMs, performance.now() - began);
+          },
+          // A failure is thrown when its turn comes.
+          () => {},
+        );
         ahead.push(reading);
       }
       const reading = ahead.shift();
       if (!reading) return;
       yield await reading;
-      const isBehind = allowed >= LEAST_WIDTH && unreadAnswers() >= MAX_UNREAD_ANSWERS;
-      allowed = isBehind ? Math.max(LEAST_WIDTH, allowed - 1) : Math.min(NODE_CONCURRENCY, allowed + 1);
+      const least = Math.max(LEAST_WIDTH, Math.floor(quickestMs / WORK_MS));
+      const isBehind = allowed >= least && unreadAnswers() >= MAX_UNREAD_ANSWERS;
+      allowed = isBehind ? Math.max(least, allowed - 1) : Math.min(NODE_CONCURRENCY, allowed + 1);
     }
   } finally {
     await Promise.allSettled(ahead);
