@@ -71,6 +71,7 @@ async function serveFrom(store: Store, options: ServiceOptions, stop: AbortSigna
     { role, curve: activeCurve.name, watchOnly: !keyring.signer, database: store.engine, location },
     "starting",
   );
+  for (const warning of options.warnings) log.warn(warning);
   const parts = { settings, keyring, store, log, wallets: [main, ...further] };
   const app = await buildApp({ ...parts, role, metrics, modulesOff: modulesOff(settings) });
   const stopped = new Promise<void>((resolve) =>

@@ -259,7 +259,8 @@ export interface TimelineEvent {
     | "deposit.held"
     | "deposit.released"
     | "salvage.success"
-    | "salvage.failed";
+    | "salvage.failed"
+    | "webhook.test";
   /** ISO 8601. */
   createdAt: string;
   /** A snapshot: a Deposit for `deposit.*`, a Salvage for `salvage.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`. Each has `chainId` and `walletId`. */
@@ -422,7 +423,8 @@ export interface Event {
     | "deposit.held"
     | "deposit.released"
     | "salvage.success"
-    | "salvage.failed";
+    | "salvage.failed"
+    | "webhook.test";
   /** ISO 8601. */
   createdAt: string;
   /** A snapshot: a Deposit for `deposit.*`, a Salvage for `salvage.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`. Each has `chainId` and `walletId`. */
@@ -436,6 +438,8 @@ export interface WebhookState {
   url: string | null;
   /** The ids of the wallets whose events it gets, or `*`. */
   wallets: string[];
+  /** The names and prefixes of the events that it gets, or `*`. */
+  events: string[];
   /** ISO 8601. */
   createdAt: string;
   /** Events that it has yet to take. */
@@ -462,6 +466,19 @@ export interface WebhookState {
   } | null;
 }
 
+export interface Webhook {
+  /** `operator` stands for `WEBHOOK_URL`. */
+  id: string;
+  /** Null for `WEBHOOK_URL`, which may hold a secret. */
+  url: string | null;
+  /** The ids of the wallets whose events it gets, or `*`. */
+  wallets: string[];
+  /** The names and prefixes of the events that it gets, or `*`. */
+  events: string[];
+  /** ISO 8601. */
+  createdAt: string;
+}
+
 /** `secret` is never shown again. */
 export interface NewWebhook {
   /** `operator` stands for `WEBHOOK_URL`. */
@@ -470,43 +487,50 @@ export interface NewWebhook {
   url: string | null;
   /** The ids of the wallets whose events it gets, or `*`. */
   wallets: string[];
+  /** The names and prefixes of the events that it gets, or `*`. */
+  events: string[];
   /** ISO 8601. */
   createdAt: string;
   secret: string;
+  /** Set if another endpoint has the same URL. */
+  warning: string | null;
 }
 
-export interface Webhook {
-  /** `operator` stands for `WEBHOOK_URL`. */
-  id: string;
-  /** Null for `WEBHOOK_URL`, which may hold a secret. */
-  url: string | null;
-  /** The ids of the wallets whose events it gets, or `*`. */
-  wallets: string[];
-  /** ISO 8601. */
-  createdAt: string;
+export interface WebhookTest {
+  eventId: string;
+  /** Whether the endpoint answered with 2xx. */
+  delivered: boolean;
+  /** Of the endpoint's answer. */
+  statusCode: number | null;
+  /** Why no answer came. */
+  error: string | null;
 }
 
 export interface ApiKey {
   id: string;
   name: string;
-  /** None implies another. */
-  scopes: ("read" | "write" | "sign" | "admin")[];
+  /** `read` includes `metrics`, and no other includes another. */
+  scopes: ("read" | "write" | "sign" | "admin" | "metrics")[];
   /** Client addresses and CIDR ranges. An empty list allows every client. */
   allowedIps: string[];
   /** ISO 8601. */
   createdAt: string;
+  /** ISO 8601, and at most a minute stale. */
+  lastUsedAt: string | null;
 }
 
 /** `key` and `hmacSecret` are never shown again. */
 export interface IssuedApiKey {
   id: string;
   name: string;
-  /** None implies another. */
-  scopes: ("read" | "write" | "sign" | "admin")[];
+  /** `read` includes `metrics`, and no other includes another. */
+  scopes: ("read" | "write" | "sign" | "admin" | "metrics")[];
   /** Client addresses and CIDR ranges. An empty list allows every client. */
   allowedIps: string[];
   /** ISO 8601. */
   createdAt: string;
+  /** ISO 8601, and at most a minute stale. */
+  lastUsedAt: string | null;
   key: string;
   hmacSecret: string;
 }
@@ -515,8 +539,8 @@ export interface Token {
   token: string;
   /** ISO 8601. */
   expiresAt: string;
-  /** None implies another. */
-  scopes: ("read" | "write" | "sign" | "admin")[];
+  /** `read` includes `metrics`, and no other includes another. */
+  scopes: ("read" | "write" | "sign" | "admin" | "metrics")[];
 }
 
 /** Each route's query parameters. */
@@ -629,7 +653,8 @@ export interface Queries {
       | "deposit.held"
       | "deposit.released"
       | "salvage.success"
-      | "salvage.failed";
+      | "salvage.failed"
+      | "webhook.test";
     /** Ids with commas between, or `*`. By default, `main`. */
     wallets?: string;
     limit?: number;
@@ -698,6 +723,12 @@ export interface Bodies {
     /** Your own JSON object, given back unchanged. */
     metadata?: Record<string, unknown> | null;
     kind?: "key" | "forwarder";
+  };
+  "PATCH /v1/wallets/main/addresses/{address}": {
+    /** Your own unique name for it. */
+    reference?: string | null;
+    /** Your own JSON object, given back unchanged. */
+    metadata?: Record<string, unknown> | null;
   };
   "POST /v1/wallets/main/surpluses/{id}/credit": {
     /** In base units. */
@@ -777,11 +808,18 @@ export interface Bodies {
     url: string;
     /** Wallets' ids, or `*`. By default, `main`. */
     wallets?: string | string[];
+    /** Names, or prefixes such as `deposit.*`. By default, all. */
+    events?: string[];
+  };
+  "POST /v1/webhooks/{id}/test": Record<string, never>;
+  "POST /v1/webhooks/{id}/resend": {
+    /** ISO 8601. A date alone is midnight UTC. */
+    from: string;
   };
   "POST /v1/api-keys": {
     name: string;
-    /** None implies another. */
-    scopes: ("read" | "write" | "sign" | "admin")[];
+    /** `read` includes `metrics`, and no other includes another. */
+    scopes: ("read" | "write" | "sign" | "admin" | "metrics")[];
     /** Client addresses and CIDR ranges. An empty list allows every client. */
     allowedIps?: string[];
   };
@@ -807,6 +845,7 @@ export interface Answers {
   "POST /v1/wallets/main/addresses": DepositAddress;
   "GET /v1/wallets/main/addresses": DepositAddress[];
   "GET /v1/wallets/main/addresses/{address}": DepositAddress;
+  "PATCH /v1/wallets/main/addresses/{address}": DepositAddress;
   "GET /v1/wallets/main/deposits": Deposit[];
   "GET /v1/wallets/main/deposits/{id}": Deposit;
   "GET /v1/wallets/main/deposits/{id}/events": TimelineEvent[];
@@ -837,18 +876,37 @@ export interface Answers {
   "POST /v1/wallets/main/addresses/{address}/signing/typed-data": SigningRecord;
   "GET /v1/wallets": Wallet[];
   "GET /v1/events": Event[];
+  "GET /v1/events/{id}": Event;
   "POST /v1/events/{id}/resend": {
     eventId: string;
     webhookIds: string[];
   };
   "GET /v1/webhooks": WebhookState[];
-  "POST /v1/webhooks": NewWebhook;
+  "POST /v1/webhooks": Webhook;
+  "POST /v1/webhooks/{id}/test": WebhookTest;
+  "POST /v1/webhooks/{id}/resend": {
+    webhookId: string;
+    backlog: number;
+  };
   "DELETE /v1/webhooks/{id}": Webhook;
   "GET /v1/webhooks/{id}/deliveries": Delivery[];
   "GET /v1/api-keys": ApiKey[];
-  "POST /v1/api-keys": IssuedApiKey;
+  "POST /v1/api-keys": ApiKey;
   "DELETE /v1/api-keys/{id}": ApiKey;
-  "POST /v1/api-keys/{id}/rotate": IssuedApiKey;
+  "POST /v1/api-keys/{id}/rotate": {
+    id: string;
+    name: string;
+    /** `read` includes `metrics`, and no other includes another. */
+    scopes: ("read" | "write" | "sign" | "admin" | "metrics")[];
+    /** Client addresses and CIDR ranges. An empty list allows every client. */
+    allowedIps: string[];
+    /** ISO 8601. */
+    createdAt: string;
+    /** ISO 8601, and at most a minute stale. */
+    lastUsedAt: string | null;
+    key?: string;
+    hmacSecret?: string;
+  };
   "POST /v1/tokens": Token;
   "GET /openapi.json": unknown;
   "GET /healthz": {

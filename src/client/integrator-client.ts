@@ -1,5 +1,5 @@
 import type { Answers, Bodies } from "./generated.js";
-import { type Call, type ClientOptions, send } from "./transport.js";
+import { type Call, type ClientOptions, checkedOptions, send } from "./transport.js";
 import type * as Api from "./types.js";
 
 const part = encodeURIComponent;
@@ -12,7 +12,7 @@ export class IntegratorClient {
 
   /** `wallet` is `main` by default, or a name in the service's `CHAINS`. */
   constructor(options: ClientOptions & { wallet?: string }) {
-    this.#options = options;
+    this.#options = checkedOptions(options);
     this.#walletId = options.wallet ?? "main";
     this.#path = `/v1/wallets/${part(this.#walletId)}`;
   }
@@ -36,9 +36,18 @@ export class IntegratorClient {
     return this.#data({ method: "GET", path: `${this.#path}/summary`, query: { interval } });
   }
 
-  /** A known `reference` gives the same address again, so a call with one is safe to repeat. */
-  createAddress(request: Bodies["POST /v1/wallets/main/addresses"] = {}): Promise<Api.DepositAddress> {
-    return this.#post(`${this.#path}/addresses`, request);
+  /** A known `reference` gives the same address again, and so does a repeat with one `idempotencyKey`. */
+  createAddress(
+    body: Bodies["POST /v1/wallets/main/addresses"] = {},
+    { idempotencyKey }: { idempotencyKey?: string } = {},
+  ): Promise<Api.DepositAddress> {
+    const headers = idempotencyKey === undefined ? undefined : { "idempotency-key": idempotencyKey };
+    return this.#data({ method: "POST", path: `${this.#path}/addresses`, body, headers });
+  }
+
+  /** Replaces its metadata, or gives it a reference if it has none. */
+  updateAddress(address: string, body: Api.Labels): Promise<Api.DepositAddress> {
+    return this.#data({ method: "PATCH", path: `${this.#path}/addresses/${part(address)}`, body });
   }
 
   address(address: string): Promise<Api.DepositAddress> {
@@ -153,6 +162,10 @@ export class IntegratorClient {
     return this.#list("/v1/events", query);
   }
 
+  event(id: string): Promise<Api.ServiceEvent> {
+    return this.#get(`/v1/events/${part(id)}`);
+  }
+
   /** To one endpoint, or to all. */
   resendEvent(id: string, webhookId?: string): Promise<Answers["POST /v1/events/{id}/resend"]> {
     return this.#data({
@@ -163,9 +176,22 @@ export class IntegratorClient {
     });
   }
 
-  /** For this wallet's events, unless `wallets` names others, or is `*`. */
-  createWebhook(url: string, wallets?: readonly string[] | "*"): Promise<Api.NewWebhook> {
-    return this.#post("/v1/webhooks", { url, wallets: wallets ?? this.#furtherWallet() });
+  /** For this wallet's events, unless `wallets` names others, or is `*`. `events` has names, or prefixes such as `deposit.*`. */
+  createWebhook(
+    url: string,
+    wallets?: readonly string[] | "*",
+    events?: readonly string[],
+  ): Promise<Api.NewWebhook> {
+    return this.#post("/v1/webhooks", { url, wallets: wallets ?? this.#furtherWallet(), events });
+  }
+
+  testWebhook(id: string): Promise<Api.WebhookTest> {
+    return this.#post(`/v1/webhooks/${part(id)}/test`, {});
+  }
+
+  /** All of an endpoint's events since `from`, including those that it took. */
+  resendEvents(webhookId: string, from: Date | string): Promise<Answers["POST /v1/webhooks/{id}/resend"]> {
+    return this.#post(`/v1/webhooks/${part(webhookId)}/resend`, { from });
   }
 
   webhooks(paging?: Api.Paging): Api.List<Api.WebhookState> {

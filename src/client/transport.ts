@@ -18,7 +18,7 @@ export interface ClientOptions {
 }
 
 export interface Call {
-  method: "GET" | "POST" | "DELETE";
+  method: "GET" | "POST" | "PATCH" | "DELETE";
   path: string;
   query?: object | undefined;
   body?: object | undefined;
@@ -38,6 +38,12 @@ export class ApiError extends Error {
   ) {
     super(message);
   }
+}
+
+/** An unset variable is the usual cause, and would else show only at the first call. */
+export function checkedOptions<Options extends ClientOptions>(options: Options): Options {
+  if (typeof options?.url === "string") return options;
+  throw new Error('The client needs the service\'s url, as in { url: "http://127.0.0.1:3000" }.');
 }
 
 /** Gives the body of a 2xx answer as text. */
@@ -82,7 +88,10 @@ async function exchange(options: ClientOptions, call: Call, signal: AbortSignal)
 }
 
 function queryText(query: object = {}): string {
-  const given = Object.entries(query).filter(([, value]) => value !== undefined && value !== null);
+  const given = Object.entries(query)
+    // The coin's `asset.address` is null. Left out, it would ask for every asset.
+    .map(([name, value]) => [name, name === "asset" && value === null ? "native" : value] as [string, string])
+    .filter(([, value]) => value !== undefined && value !== null);
   return given.length === 0 ? "" : `?${new URLSearchParams(given)}`;
 }
 

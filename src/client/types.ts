@@ -23,6 +23,7 @@ export type {
   Wallet,
   Webhook,
   WebhookState,
+  WebhookTest,
 } from "./generated.js";
 
 /** Whole units in `amount` and base units in `amountRaw`, both exact. */
@@ -71,7 +72,8 @@ export type ServiceEvent =
   | DepositEvent
   | EventOf<"salvage.success" | "salvage.failed", Schemas.Salvage>
   | EventOf<"signed.success", Schemas.SigningRecord>
-  | EventOf<"gas-tank.low", GasShortage>;
+  | EventOf<"gas-tank.low", GasShortage>
+  | EventOf<"webhook.test", { webhookId: string }>;
 
 export interface TimelineEvent extends DepositEvent, Omit<Schemas.TimelineEvent, keyof DepositEvent> {}
 
@@ -93,13 +95,24 @@ export interface List<Item> extends AsyncIterable<Item> {
 
 type Criteria<Route extends keyof Schemas.Queries> = Omit<Schemas.Queries[Route], keyof Paging>;
 
-export interface Selection extends Criteria<"GET /status/{txHash}"> {}
+interface ByAsset {
+  /** A token's address, or `native`. Null means the native coin too, as it does in a deposit's `asset.address`. */
+  asset?: string | null;
+}
+
+export interface Selection extends Omit<Criteria<"GET /status/{txHash}">, "asset">, ByAsset {}
 
 export interface AddressFilter extends Criteria<"GET /v1/wallets/main/addresses">, Paging {}
 
-export interface DepositFilter extends Criteria<"GET /v1/wallets/main/deposits">, Paging {}
+export interface DepositFilter
+  extends Omit<Criteria<"GET /v1/wallets/main/deposits">, "asset">,
+    ByAsset,
+    Paging {}
 
-export interface SweepFilter extends Criteria<"GET /v1/wallets/main/sweeps">, Paging {}
+export interface SweepFilter
+  extends Omit<Criteria<"GET /v1/wallets/main/sweeps">, "asset">,
+    ByAsset,
+    Paging {}
 
 export interface SalvageFilter extends Criteria<"GET /v1/wallets/main/salvages">, Paging {}
 

@@ -1,5 +1,5 @@
 import type { Answers, Bodies } from "./generated.js";
-import { ApiError, type Call, type ClientOptions, send } from "./transport.js";
+import { ApiError, type Call, type ClientOptions, checkedOptions, send } from "./transport.js";
 import type { AddressStatus, FundedAddress, OwnershipProof, Selection, TransactionStatus } from "./types.js";
 
 export interface WaitOptions extends Selection {
@@ -18,7 +18,7 @@ export class WalletClient {
   readonly #options: ClientOptions;
 
   constructor(options: ClientOptions) {
-    this.#options = options;
+    this.#options = checkedOptions(options);
   }
 
   /** A new address, and its signature over the key. A repeat with one `idempotencyKey` gives the same. */

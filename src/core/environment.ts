@@ -37,6 +37,9 @@ export interface WalletEnvironment<Own = object> extends Configuration<Own> {
 export interface Environment<Own = object> extends WalletEnvironment<Own> {
   /** The wallets of `CHAINS`. */
   readonly further: readonly WalletEnvironment<Own>[];
+  /** About variables that look like settings. */
+  readonly warnings: readonly string[];
+  readonly keyFiles: ReadonlyMap<string, string>;
 }
 
 export interface Catalogue {
@@ -126,7 +129,13 @@ export function readEnvironment<Own>(
     isModule: true,
   }));
   const main = environmentOf(ofMain);
-  return { ...main, features: [...main.features, ...enabledModules], further: others.map(environmentOf) };
+  return {
+    ...main,
+    features: [...main.features, ...enabledModules],
+    further: others.map(environmentOf),
+    warnings: reader.misspellings(),
+    keyFiles: reader.keyFiles,
+  };
 }
 
 export function walletIn<Own>(environment: Environment<Own>, id: string): WalletEnvironment<Own> {

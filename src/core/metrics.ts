@@ -23,6 +23,8 @@ export interface Gauges {
 
 interface Measured {
   readonly settings: { readonly walletId: string };
+  /** As `/readyz` would say. */
+  readonly isReady: boolean;
   readonly features: readonly {
     readonly running: { collectMetrics?(db: Db, gauges: Gauges): Promise<void> };
   }[];
@@ -89,8 +91,9 @@ function gaugesIn(registry: Registry, walletId: string): Gauges {
 
 async function readGauges(db: Db, wallets: readonly Measured[]): Promise<Registry> {
   const registry = new Registry();
-  for (const { settings, features } of wallets) {
+  for (const { settings, features, isReady } of wallets) {
     const [books, gauges] = [inWallet(db, settings.walletId), gaugesIn(registry, settings.walletId)];
+    gauges.set("ready", "1 while /readyz of this process gives 200 for the wallet.", Number(isReady));
     const hasBegun = await hasInstallation(books);
     if (settings.walletId !== MAIN)
       gauges.set("wallet_started", "1 once a further wallet has had its first start.", Number(hasBegun));

@@ -9,8 +9,14 @@ import { countSalvagesByStatus } from "./salvages/rows.js";
 import { countByReason, countSweepsByStatus, oldestSweep } from "./sweeps/queries.js";
 
 export async function collectMetrics(db: Db, gauges: Gauges): Promise<void> {
-  const { tank_low, sender_list_problem } = await readProgress(db);
+  const { tank_low, tank_balance, sender_list_problem } = await readProgress(db);
   gauges.set("gas_tank_low", "1 while sweeps wait for the gas tank to be filled.", tank_low);
+  gauges.setEach(
+    "account_balance",
+    "Whole coins in each account that the service pays fees from, as the worker last read them.",
+    ["account"],
+    tank_balance === null ? [] : [[["gas_tank"], Number(tank_balance) / 1e18]],
+  );
   function byStatus(name: string, help: string, counts: Map<string, number>): void {
     gauges.setEach(
       name,

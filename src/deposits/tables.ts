@@ -11,7 +11,7 @@ export interface AddressRow {
   /** The pool that is fixed in an address that has no key; else null. */
   pool: Address | null;
   origin: "proof" | "context" | "api" | "recovered";
-  /** Hash of the context, or of the idempotency key together with the wallet's key. */
+  /** Hash of the context, or of a request that had an idempotency key. */
   lookup_hash: string | null;
   reference: string | null;
   /** JSON text. */

@@ -10,6 +10,8 @@ import { answerFailure, answerUnreadable } from "./failures.js";
 import { guardRoutes } from "./guard.js";
 import { describeRoutes } from "./openapi.js";
 import type { AppParts, AppWallet } from "./parts.js";
+import { RefusalLog } from "./refusal-log.js";
+import { REQUEST_ID_HEADER, requestIdOf } from "./request-ids.js";
 import { apiKeyRoutes } from "./routes/api-keys.js";
 import { consoleRoutes } from "./routes/console.js";
 import { docsRoutes } from "./routes/docs.js";
@@ -18,7 +20,7 @@ import { healthRoutes } from "./routes/health.js";
 import { metricsRoutes } from "./routes/metrics.js";
 import { walletListRoutes } from "./routes/wallets.js";
 import { webhookRoutes } from "./routes/webhooks.js";
-import { compileValidator } from "./validation.js";
+import { compileValidator, refuseMisplacedFields } from "./validation.js";
 
 /** How long a client may take to send its request. */
 const REQUEST_TIMEOUT_MS = 30_000;
@@ -27,11 +29,16 @@ const SHARED_ROUTES = [walletListRoutes, eventRoutes, webhookRoutes, apiKeyRoute
 
 /** Records the route's pattern and never the URL, which may hold an address or a message to sign. */
 function observeRequests(app: FastifyInstance, { metrics, log }: AppParts): void {
+  app.addHook("onRequest", ({ id }, reply, done) => {
+    reply.header(REQUEST_ID_HEADER, id);
+    done();
+  });
   const isLogged = log.isLevelEnabled("debug");
-  app.addHook("onResponse", ({ method, routeOptions }, { statusCode, elapsedTime }, done) => {
+  app.addHook("onResponse", ({ id, method, routeOptions }, { statusCode, elapsedTime }, done) => {
     const route = routeOptions.url ?? "unknown";
     metrics.observeRequest(method, route, statusCode, elapsedTime / 1000);
-    if (isLogged) log.debug({ method, route, statusCode, ms: Math.round(elapsedTime) }, "request");
+    if (isLogged)
+      log.debug({ requestId: id, method, route, statusCode, ms: Math.round(elapsedTime) }, "request");
     done();
   });
 }
@@ -60,8 +67,10 @@ async function serveWallet(
 /** The whole HTTP face, not yet listening. */
 export async function buildApp(parts: AppParts): Promise<FastifyInstance> {
   const { settings, log } = parts;
+  const logs = { log, refusals: new RefusalLog(log) };
   // Fastify gets no logger: its own lines quote URLs and raw packets.
   const app = Fastify({
+    genReqId: requestIdOf,
     bodyLimit: MAX_BODY_BYTES,
     requestTimeout: REQUEST_TIMEOUT_MS,
     trustProxy: settings.trustProxy.length > 0 && [...settings.trustProxy],
@@ -69,16 +78,17 @@ export async function buildApp(parts: AppParts): Promise<FastifyInstance> {
     routerOptions: { maxParamLength: maxHeaderSize },
     // Its answer would not have our shape; requests under way are served instead.
     return503OnClosing: false,
-    frameworkErrors: (error, request, reply) => answerFailure(log, error, request, reply),
+    frameworkErrors: (error, request, reply) => answerFailure(logs, error, request, reply),
     clientErrorHandler: answerUnreadable,
   });
   const writes = new WriteCheck(parts.store.write, log);
   app.setErrorHandler((error, request, reply) => {
     writes.noteFailure(error);
-    answerFailure(log, error, request, reply);
+    answerFailure(logs, error, request, reply);
   });
   app.setValidatorCompiler(compileValidator);
   acceptJsonOnly(app);
+  refuseMisplacedFields(app);
   observeRequests(app, parts);
   await guardRoutes(app, parts);
   await describeRoutes(app);

@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { STATUS_CODES } from "node:http";
 import type { Socket } from "node:net";
 import type { FastifyReply, FastifyRequest } from "fastify";
@@ -5,6 +6,8 @@ import type { Logger } from "pino";
 import { bodyTooLarge } from "../core/api/bodies.js";
 import { messageOf, Refusal } from "../core/errors.js";
 import { codeOf, DatabaseUnavailable, storageProblemOf } from "../core/store/unavailable.js";
+import type { RefusalLog } from "./refusal-log.js";
+import { REQUEST_ID_HEADER } from "./request-ids.js";
 
 /** Handlers never call the node, so a network error is the database's. */
 const OUTAGE_CODES = [
@@ -51,21 +54,31 @@ function bodyOf({ statusCode, code, message }: Refusal): string {
 }
 
 export function answerFailure(
-  log: Logger,
+  { log, refusals }: { log: Logger; refusals: RefusalLog },
   error: unknown,
   request: FastifyRequest,
   reply: FastifyReply,
 ): void {
   const expected = error instanceof Refusal ? error : frameworkRefusal(error);
   const refusal = expected ?? serverFailure(error);
-  if (!expected) {
+  if (expected) {
+    refusals.note(request, expected);
+  } else {
     // Not the whole error, nor the URL: either may carry what the caller sent.
     const cause = fieldOf(error, "stack") ?? messageOf(error);
     log.error(
-      { method: request.method, route: request.routeOptions.url, cause, code: codeOf(error) },
+      {
+        requestId: request.id,
+        method: request.method,
+        route: request.routeOptions.url,
+        cause,
+        code: codeOf(error),
+      },
       refusal.code,
     );
   }
+  // A URL that cannot be read reaches no hook.
+  reply.header(REQUEST_ID_HEADER, request.id);
   if (refusal.statusCode === 401) reply.header("www-authenticate", "ApiKey, Bearer");
   // The rest of the body is still on its way, and will not be read.
   if (refusal.statusCode === 413) reply.header("connection", "close");
@@ -83,6 +96,7 @@ export function answerUnreadable(error: Error & { code: string }, socket: Socket
     `HTTP/1.1 ${refusal.statusCode} ${STATUS_CODES[refusal.statusCode]}`,
     "Content-Type: application/json",
     `Content-Length: ${body.length}`,
+    `${REQUEST_ID_HEADER}: ${randomUUID()}`,
     "Connection: close",
   ];
   if (socket.writable) socket.write(`${head.join("\r\n")}\r\n\r\n${body}`);

@@ -2,7 +2,7 @@ import type { Readable } from "node:stream";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { Payload } from "../core/api/bodies.js";
 import { Authenticator, type Caller, offersCredentials } from "../core/auth/authenticator.js";
-import type { Scope } from "../core/auth/key-terms.js";
+import { allows, type Scope } from "../core/auth/key-terms.js";
 import { Refusal } from "../core/errors.js";
 import { dropForwardedPorts } from "./forwarded.js";
 import type { AppParts } from "./parts.js";
@@ -27,7 +27,7 @@ export async function guardRoutes(
     return authenticator.authenticate({ method, url, headers, ip, readBody: () => payload.read() });
   }
 
-  /** On an open route a key only lifts the limit, so a bad one is the same as none. */
+  /** On an open route a key only lifts the limit, so a bad one is the same as none. So is one for metrics alone. */
   async function admitAnyone(
     request: FastifyRequest,
     reply: FastifyReply,
@@ -40,7 +40,8 @@ export async function guardRoutes(
         throw error;
       });
     }
-    if (!request.caller) await limit?.(request, reply);
+    const isTrusted = request.caller?.credential.scopes.some((scope) => scope !== "metrics");
+    if (!isTrusted) await limit?.(request, reply);
     return payload.stream;
   }
 
@@ -51,7 +52,7 @@ export async function guardRoutes(
         if (error instanceof Refusal) await limit?.(request, reply);
         throw error;
       });
-      if (access !== "any" && !request.caller.credential.scopes.includes(access)) {
+      if (access !== "any" && !allows(request.caller.credential.scopes, access)) {
         throw new Refusal(403, "insufficient_scope", `This route needs a key with the scope "${access}".`);
       }
       reply.header("cache-control", "no-store");

@@ -1,4 +1,4 @@
-import type { FastifySchemaCompiler } from "fastify";
+import type { FastifyInstance, FastifySchemaCompiler, preValidationHookHandler } from "fastify";
 import { type TSchema, Type } from "typebox";
 import { Compile } from "typebox/compile";
 import type { TLocalizedValidationError } from "typebox/error";
@@ -84,3 +84,31 @@ export const compileValidator: FastifySchemaCompiler<TSchema> = ({ schema, httpP
     return value === given || { value };
   };
 };
+
+function fieldsOf(schema: unknown): string[] {
+  return Object.keys((schema as { properties?: object } | undefined)?.properties ?? {});
+}
+
+/** Ignored, `?address=` would have every address swept, and `?reference=` would make an address without one. */
+export function refuseMisplacedFields(app: FastifyInstance): void {
+  app.addHook("onRoute", (route) => {
+    const inQuery = fieldsOf(route.schema?.querystring);
+    const fields = fieldsOf(route.schema?.body).filter((name) => !inQuery.includes(name));
+    if (fields.length === 0) return;
+    const check: preValidationHookHandler = (request, _reply, done) => {
+      const { query, body } = request as Record<"query" | "body", Record<string, unknown> | undefined>;
+      // One that only repeats the body has always had the right result.
+      const misplaced = fields.find(
+        (name) =>
+          query?.[name] !== undefined &&
+          query[name] !== (typeof body?.[name] === "number" ? `${body[name]}` : body?.[name]),
+      );
+      done(
+        misplaced === undefined
+          ? undefined
+          : invalid(`${misplaced} belongs in the JSON body, and not in the query.`),
+      );
+    };
+    route.preValidation = [check, route.preValidation ?? []].flat();
+  });
+}

@@ -1,5 +1,5 @@
 import { constants, existsSync } from "node:fs";
-import { chmod, copyFile, link, mkdtemp, open, rm } from "node:fs/promises";
+import { chmod, copyFile, link, mkdir, mkdtemp, open, rm } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { sql } from "kysely";
 import type { OnProgress } from "../core/commands/progress.js";
@@ -93,9 +93,11 @@ export async function backUp(
   const inTheWay = ["", "-wal", "-journal"].map((suffix) => file + suffix).find((path) => existsSync(path));
   if (inTheWay)
     throw new SettingsError([`${inTheWay} exists, and a backup replaces nothing. Give another name.`]);
-  const folder = await mkdtemp(`${file}.partial-`).catch(({ code }: NodeJS.ErrnoException) => {
-    throw new SettingsError([`Nothing can be written in ${dirname(file)} (${code}). Give another folder.`]);
-  });
+  const folder = await mkdir(dirname(file), { recursive: true, mode: 0o700 })
+    .then(() => mkdtemp(`${file}.partial-`))
+    .catch(({ code }: NodeJS.ErrnoException) => {
+      throw new SettingsError([`Nothing can be written in ${dirname(file)} (${code}). Give another folder.`]);
+    });
   try {
     const draft = join(folder, "draft.db");
     const report = await writeDraft(source, draft, loadModule, onProgress, walletId);

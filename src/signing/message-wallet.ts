@@ -1,5 +1,6 @@
 import { Type } from "typebox";
 import { Envelope, success } from "../core/api/envelope.js";
+import { Idempotent, writeOnce } from "../core/api/idempotency.js";
 import { parseMetadata } from "../core/api/inputs.js";
 import type { Routes } from "../core/api/routes.js";
 import { Refusal } from "../core/errors.js";
@@ -60,11 +61,13 @@ export function serveMessageWallet(
         schema: {
           tags,
           summary: `Sign a message with the wallet ${id}`,
+          headers: Idempotent,
           body: MessageRequest,
           response: { 200: Envelope(MessageSigning) },
         },
       },
-      async ({ body }) => {
+      async (request) => {
+        const { body } = request;
         parseMetadata(body.metadata);
         if (!signer) throw watchOnly();
         const { address } = signer;
@@ -77,7 +80,7 @@ export function serveMessageWallet(
           recipientAddress: address,
           signedTransaction: { signature },
         };
-        return success("Message signed", await recordSigning(store.write, signed, body));
+        return success("Message signed", await recordSigning(writeOnce(store.write, request), signed, body));
       },
     );
     app.post(

@@ -6,7 +6,7 @@ import { checkedSignature } from "../core/keys/check-signature.js";
 import type { KeyName, Keyring, Signer } from "../core/keys/keyring.js";
 import { requireSigner } from "../core/keys/keyring.js";
 import type { Address, Hex } from "../core/primitives.js";
-import type { Store } from "../core/store/store.js";
+import type { Store, Write } from "../core/store/store.js";
 import type { AddressRow } from "../deposits/tables.js";
 import type { SigningSettings } from "./feature.js";
 import type { Labels, SigningRecord } from "./records.js";
@@ -50,7 +50,11 @@ export class Notary {
     return checkedSignature(signer.signMessage(name, bytes), hashMessage({ raw: bytes }), address);
   }
 
-  async signMessage(signatory: Signatory, request: Labels & { message: string }): Promise<EthereumRecord> {
+  async signMessage(
+    signatory: Signatory,
+    request: Labels & { message: string },
+    write: Write,
+  ): Promise<EthereumRecord> {
     const { signer, name, address } = this.#keyOf(signatory);
     if (signatory !== "service" && !this.settings.addressMessageSigning) {
       throw new Refusal(
@@ -64,10 +68,14 @@ export class Notary {
       hashMessage(request.message),
       address,
     );
-    return this.#record(signature, address, address, request);
+    return this.#record(signature, address, address, request, write);
   }
 
-  async signTypedData(signatory: Signatory, request: Labels & TypedDataRequest): Promise<EthereumRecord> {
+  async signTypedData(
+    signatory: Signatory,
+    request: Labels & TypedDataRequest,
+    write: Write,
+  ): Promise<EthereumRecord> {
     const { signer, name, address } = this.#keyOf(signatory);
     const { chainId, verifyingContract, definition } = parseTypedData(request);
     const installation = await readInstallation(this.store.db);
@@ -81,7 +89,7 @@ export class Notary {
       hashTypedData(definition),
       address,
     );
-    return this.#record(signature, address, verifyingContract, request);
+    return this.#record(signature, address, verifyingContract, request, write);
   }
 
   #keyOf(signatory: Signatory): Key {
@@ -96,6 +104,7 @@ export class Notary {
     sender: Address,
     recipient: Address,
     labels: Labels,
+    write: Write,
   ): Promise<EthereumRecord> {
     const signedTransaction = {
       r: `0x${signature.slice(2, 66)}`,
@@ -106,7 +115,7 @@ export class Notary {
     const parties = { senderAddress: checksummed(sender), recipientAddress: checksummed(recipient) };
     const { wallet_id: walletId, chain_id: chainId } = await readInstallation(this.store.db);
     return recordSigning(
-      this.store.write,
+      write,
       { walletId, chainId, hash: signature, ...parties, signedTransaction },
       labels,
     );

@@ -57,7 +57,8 @@ export async function recordSigning<Parts>(
     confirmed: true,
     createdAt: new Date().toISOString(),
   };
-  await write(async (db) => {
+  // A repeat gets the first signature: the signer may have changed since, and the new one has no event.
+  const first = await write(async (db) => {
     if (reference !== null) {
       const claimed = await db
         .insertInto("signing_references")
@@ -68,6 +69,7 @@ export async function recordSigning<Parts>(
       if (!claimed) throw new Refusal(409, "duplicate_reference", "Another signing has used this reference.");
     }
     await appendEvents(db, [{ event: "signed.success", subject: record.id, data: record }]);
+    return { ...signature, id: record.id, createdAt: record.createdAt };
   });
-  return record;
+  return { ...record, ...first };
 }

@@ -2,6 +2,7 @@ import { Type } from "typebox";
 import { allowOrigins } from "../core/api/cors.js";
 import { Envelope, success } from "../core/api/envelope.js";
 import { AddressInput, Exactly, LABELS } from "../core/api/fields.js";
+import { Idempotent, writeOnce } from "../core/api/idempotency.js";
 import { parseBytes, parseMetadata } from "../core/api/inputs.js";
 import type { Routes } from "../core/api/routes.js";
 import type { Running, ServiceParts } from "../core/feature.js";
@@ -66,7 +67,7 @@ const signBytesRoute: Routes<{ notary: Notary; origins: readonly string[] }> = a
 };
 
 const signingRoutes: Routes<{ store: Store; notary: Notary; inquiries: Inquiries }> = async (app, parts) => {
-  const { notary, walletPath } = parts;
+  const { notary, walletPath, store } = parts;
   const config = { access: "sign" } as const;
 
   async function signatoryOf({ address }: { address?: string }): Promise<Signatory> {
@@ -74,7 +75,7 @@ const signingRoutes: Routes<{ store: Store; notary: Notary; inquiries: Inquiries
   }
 
   for (const { path, whose, params } of SIGNATORIES) {
-    const shared = { tags: ["Signing"], params, response: { 200: Envelope(Signing) } };
+    const shared = { tags: ["Signing"], params, headers: Idempotent, response: { 200: Envelope(Signing) } };
 
     app.post(
       `${walletPath}${path}/signing/message`,
@@ -82,9 +83,11 @@ const signingRoutes: Routes<{ store: Store; notary: Notary; inquiries: Inquiries
         config,
         schema: { ...shared, summary: `Sign a message (EIP-191) with ${whose}`, body: MessageRequest },
       },
-      async ({ params, body }) => {
+      async (request) => {
+        const { params, body } = request;
         parseMetadata(body.metadata);
-        return success("Message signed", await notary.signMessage(await signatoryOf(params), body));
+        const write = writeOnce(store.write, request);
+        return success("Message signed", await notary.signMessage(await signatoryOf(params), body, write));
       },
     );
 
@@ -94,9 +97,14 @@ const signingRoutes: Routes<{ store: Store; notary: Notary; inquiries: Inquiries
         config,
         schema: { ...shared, summary: `Sign typed data (EIP-712) with ${whose}`, body: TypedDataRequest },
       },
-      async ({ params, body }) => {
+      async (request) => {
+        const { params, body } = request;
         parseMetadata(body.metadata);
-        return success("Typed data signed", await notary.signTypedData(await signatoryOf(params), body));
+        const write = writeOnce(store.write, request);
+        return success(
+          "Typed data signed",
+          await notary.signTypedData(await signatoryOf(params), body, write),
+        );
       },
     );
   }

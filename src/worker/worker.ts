@@ -8,6 +8,7 @@ import { Follower } from "../core/follower/follower.js";
 import { readInstallation, readProgress, updateProgress } from "../core/installation/state.js";
 import { holdOn } from "../core/installation/wallets.js";
 import type { ProgressRow } from "../core/store/tables/installation.js";
+import { inTermsOf } from "../core/wallets.js";
 
 /** Then the head is asked for again. */
 const BLOCKS_PER_STEP = 1_000;
@@ -19,9 +20,10 @@ const BLOCKS_DROPPED =
 /** One pass over one chain: the scan, then each feature's step. All that it needs to go on is in the database. */
 export class Worker {
   readonly #follower: Follower;
+  #hasReportedHold = false;
 
   constructor(
-    private readonly parts: FollowerParts & { readonly settings: Pick<Settings, "wallets"> },
+    private readonly parts: FollowerParts & { readonly settings: Pick<Settings, "wallets" | "walletId"> },
     private readonly works: readonly Work[],
     private readonly stop: AbortSignal,
   ) {
@@ -42,7 +44,8 @@ export class Worker {
   async step(): Promise<boolean> {
     const { db } = this.parts;
     // The database may lack addresses, and a cursor moved past their deposits would hide those from `recover`.
-    if (await holdOn(db, await readInstallation(db))) return false;
+    if (await holdOn(db, await readInstallation(db))) return this.#waitForRecovery();
+    this.#hasReportedHold = false;
     for (const work of this.works) await work.beforeScan?.();
     const before = await readProgress(db);
     const head = await this.#follow(before);
@@ -52,6 +55,19 @@ export class Worker {
     for (const work of this.works)
       if (await work.step?.(isAtHead && !this.stop.aborted ? head : undefined)) more = true;
     return more;
+  }
+
+  /** Scans nothing, but notes the head, so that the metrics show how far behind the books are. */
+  async #waitForRecovery(): Promise<false> {
+    const { db, node, log, settings } = this.parts;
+    const problem =
+      "this database is a backup, or may lack addresses, so nothing is scanned, swept or handed out. Run `deposit-proxy recover`";
+    if (!this.#hasReportedHold) log.error(inTermsOf(settings.walletId, problem));
+    this.#hasReportedHold = true;
+    const { number } = await getHeader(node, "latest");
+    if (number > (await readProgress(db)).head_number)
+      await this.#note({ head_number: number, head_changed_at: Date.now() });
+    return false;
   }
 
   /** Scans towards the node's head, and keeps what `/readyz` says about the node up to date. */

@@ -106,3 +106,21 @@ test("the exchange's scripts credit a deposit once, by webhook and from the log"
   await run(env, "catch-up.mjs");
   expect(await balance()).toBe(`${amount}`);
 });
+
+test("the page's books find a token by its address in either case", async () => {
+  const token = "0xA0b86991c6218b36c1d19D4a2e9Eb0cE3606eB48";
+  const data = {
+    id: "d",
+    revision: 1,
+    status: "SUCCESS",
+    recipientAddress: "0x1",
+    asset: { address: token },
+    amountRaw: "5",
+  };
+  const script = `
+    import { balanceOf, book, db } from "./books.mjs";
+    db.exec("insert into addresses values ('0x1', 'customer-7')");
+    book(${JSON.stringify({ event: "deposit.success", data })});
+    console.log(["${token}", "${token.toLowerCase()}", "native"].map((asset) => balanceOf("customer-7", asset)).join());`;
+  expect(await readersProject().run({}, "--input-type=module", "--eval", script)).toBe("5,5,0");
+});

@@ -48,7 +48,15 @@ test("the client, signing with an HMAC, drives every route of both APIs", async 
   expect(await wallet.create("ledger-key", { idempotencyKey: "once" })).toEqual(proof);
   expect(verifyOwnership({ ...proof, chainSigPubKey: "ledger-key" })).toBe(true);
   const ofContext = await wallet.addressFor("0xabcd");
-  const unnamed = await Promise.all([api.createAddress(), api.createAddress()]);
+  const unnamed = await Promise.all([
+    api.createAddress(),
+    api.createAddress(),
+    api.createAddress({}, { idempotencyKey: "once" }),
+  ]);
+  expect(await api.createAddress({}, { idempotencyKey: "once" })).toEqual(unnamed[2]);
+  expect(await api.updateAddress(unnamed[0].address, { reference: "late" })).toMatchObject({
+    reference: "late",
+  });
   const reference = "Zoë's & co/#1 +%";
   const { address } = await api.createAddress({ reference, metadata: { tier: 1 } });
   expect(await api.address(address)).toMatchObject({ reference, metadata: { tier: 1 } });
@@ -90,6 +98,10 @@ test("the client, signing with an HMAC, drives every route of both APIs", async 
   await api.resendEvent(events[0].id, webhook.id);
   const { body, headers } = await waitFor(() => receiver.requests[6]);
   expect(verifyWebhook(webhook.secret, body, headers)).toEqual(events[0]);
+  expect(await api.event(events[0].id)).toEqual(events[0]);
+  expect(await api.testWebhook(webhook.id)).toMatchObject({ delivered: true });
+  await api.resendEvents(webhook.id, new Date(0));
+  await waitFor(() => receiver.requests.length === 8 + events.length);
   await api.deleteWebhook(webhook.id);
   expect(await api.webhooks().page()).toEqual({ items: [], nextCursor: null });
 

@@ -87,3 +87,22 @@ test("a request that gets no answer times out", async () => {
     name: "TimeoutError",
   });
 });
+
+test("a client without a url says so when it is made", () => {
+  for (const Client of [IntegratorClient, WalletClient])
+    for (const options of [undefined, {}, { url: undefined }])
+      expect(() => new Client(options)).toThrow(/needs the service's url/);
+});
+
+test("a null asset asks for the native coin, and not for every asset", async () => {
+  const asked: string[] = [];
+  async function fetch(url: string) {
+    asked.push(new URL(url).search);
+    return Response.json({ data: [], meta: { nextCursor: null } });
+  }
+  const options = { url: "http://127.0.0.1:1", fetch };
+  await new IntegratorClient(options).deposits({ asset: null, cursor: null }).page();
+  await new IntegratorClient(options).sweeps({ asset: null }).page();
+  await new WalletClient(options).status("0x", { asset: null });
+  expect(asked).toEqual(Array(3).fill("?asset=native"));
+});

@@ -5,6 +5,7 @@ import { SCOPES } from "../../src/core/auth/key-terms.js";
 import { buildApp } from "../../src/http/app.js";
 import { hmacHeaders, OPERATOR_KEY, startApp, W } from "../support/app.js";
 import { shiftClock } from "../support/clock.js";
+import { waitFor } from "../support/wait.js";
 
 const OPEN =
   /^(GET|HEAD) \/(healthz|readyz|openapi\.json|docs|console(\/.*)?|status\/:txHash)$|^POST \/create$|^OPTIONS /;
@@ -12,6 +13,7 @@ const OPEN =
 /** The scope that each guarded route needs, told apart from what the route declares. */
 function scopeOf(method: string, url: string) {
   if (url === "/v1/tokens") return "any";
+  if (url === "/metrics") return "metrics";
   if (/^\/sign\/|\/signing\//.test(url)) return "sign";
   if (/^\/(update|v1\/webhooks|v1\/api-keys)|\/(rescan|resend|credit|dismiss|hold)$/.test(url))
     return "admin";
@@ -34,7 +36,10 @@ test("every registered route that is not open refuses a missing key, a wrong sco
     unsubscribe("fastify.initialization", watch),
   );
   const allBut = {};
-  for (const scope of SCOPES) allBut[scope] = await createKey(SCOPES.filter((other) => other !== scope));
+  for (const scope of SCOPES)
+    allBut[scope] = await createKey(
+      SCOPES.filter((other) => other !== scope && !(scope === "metrics" && other === "read")),
+    );
   const revoked = await createKey([...SCOPES]);
   const { token } = (await post("/v1/tokens", undefined, byKey(revoked))).data;
   await call("DELETE", `/v1/api-keys/${revoked.id}`);
@@ -204,7 +209,9 @@ test("rotating ends the old key, HMAC secret and tokens at once, in another proc
   expect(await statuses(await credentialsOf(rotated))).toEqual([200, 200, 200]);
 
   const { id, name, scopes, allowedIps, createdAt } = key;
-  expect((await get("/v1/api-keys")).data).toEqual([{ id, name, scopes, allowedIps, createdAt }]);
+  expect((await get("/v1/api-keys")).data).toEqual([
+    { id, name, scopes, allowedIps, createdAt, lastUsedAt: expect.any(String) },
+  ]);
   await call("DELETE", `/v1/api-keys/${id}`, {
     headers: { "x-api-key": OPERATOR_KEY, "content-type": "application/json" },
   });
@@ -304,4 +311,28 @@ test("no digit moves between an HMAC's path and its timestamp, even on a clock t
   expect((await moved("", `0${time}`)).status).toBe(401);
   shiftClock(Number(time.slice(1)) * 1000 - Date.now());
   expect((await moved(`0${time[0]}`, time.slice(1))).code).toBe("invalid_auth");
+});
+
+test("a key shows when it was last used, and a refused use does not count", async () => {
+  const { get, createKey } = await startApp();
+  const [refused, used] = [await createKey(["read"], ["10.0.0.0/8"]), await createKey(["read"])];
+  expect(used.lastUsedAt).toBeNull();
+  const before = Date.now();
+  await get("/v1/wallets", byKey(refused));
+  await get("/v1/wallets", byKey(used));
+  const listed = await waitFor(async () => {
+    const { data } = await get("/v1/api-keys");
+    return data[1].lastUsedAt && data;
+  });
+  expect(Date.parse(listed[1].lastUsedAt)).toBeGreaterThanOrEqual(before);
+  expect(listed[0].lastUsedAt).toBeNull();
+});
+
+test("a key for metrics alone does not lift the rate limit", async () => {
+  const { post, createKey } = await startApp({ RATE_LIMIT: "1" });
+  const [metrics, read] = [await createKey(["metrics"]), await createKey(["read"])];
+  const statuses = [];
+  for (const key of [metrics, metrics, read])
+    statuses.push((await post("/create", { chainSigPubKey: "key" }, byKey(key))).status);
+  expect(statuses).toEqual([200, 429, 200]);
 });

@@ -71,7 +71,7 @@ test("a backup replaces no file, and a killed one leaves no copy that could hand
   const file = join(folder, "backup.db");
   writeFileSync(join(folder, "taken"), "mine");
   await expect(backupOf(env, join(folder, "taken"))).rejects.toThrow("exists");
-  await expect(backupOf(env, join(folder, "missing", "backup.db"))).rejects.toThrow("ENOENT");
+  await expect(backupOf(env, join(folder, "taken", "backup.db"))).rejects.toThrow("Give another folder");
   expect(readFileSync(join(folder, "taken"), "utf8")).toBe("mine");
 
   await addFiller(env.DATABASE_URL, 100_000);

@@ -9,6 +9,7 @@ const source = fileURLToPath(new URL("../../src", import.meta.url));
 /** The folder or file that owns each table. Others call its functions, or join the table to one of their own. */
 const OWNERS: Record<string, string> = {
   api_keys: "core/auth",
+  request_results: "core/api/idempotency.ts",
   used_hmacs: "core/auth",
   events: "core/events",
   event_lanes: "core/events",

@@ -45,7 +45,7 @@ async function createKey(options: { name: string; scopes: Scope[]; allowedIps?: 
   async function create(store: Store, environment: Environment): ReturnType<typeof createApiKey> {
     // Under other settings, the service could not open the HMAC secret.
     checkIdentity(await findInstallation(store.db), environment);
-    return createApiKey(store, environment.settings.authSecret, options);
+    return createApiKey(store.write, environment.settings.authSecret, options);
   }
   // A key may be made before the first start.
   const key = await withStore(create, { mayCreate: true });
@@ -63,7 +63,7 @@ async function listKeys({ json }: Output): Promise<void> {
 
 async function revokeKey(id: string, { json }: Output): Promise<void> {
   const { revokeApiKey } = await import("../../core/auth/api-keys.js");
-  const key = await withStore((store) => revokeApiKey(store, id));
+  const key = await withStore((store) => revokeApiKey(store.write, id));
   console.log(json ? JSON.stringify(key, null, 2) : `Revoked ${describeKey(key)}`);
 }
 

@@ -1,6 +1,7 @@
 import { setFlagsFromString } from "node:v8";
 import { type Command, Option } from "commander";
 import { stopSignal } from "../../core/commands/stop-signal.js";
+import { readableLine } from "../../core/readable-log.js";
 import type { ServiceOptions } from "../../service.js";
 
 const MAX_UNWRITTEN_LOG_BYTES = 2 ** 20;
@@ -15,7 +16,9 @@ async function serve({ role, existing }: Pick<ServiceOptions, "role" | "existing
   const service = await import("../../service.js");
   // With pino's own destination, a log on a full disk would hang the process.
   const output = destination({ sync: true, maxLength: MAX_UNWRITTEN_LOG_BYTES }).on("error", () => {});
-  const log = pino({ level: environment.settings.logLevel }, output);
+  const { logLevel, logFormat = process.stdout.isTTY ? "pretty" : "json" } = environment.settings;
+  const readable = { write: (line: string) => output.write(readableLine(line)) };
+  const log = pino({ level: logLevel }, logFormat === "pretty" ? readable : output);
   await service.serve({ ...environment, role, existing, log }, stop);
 }
 

@@ -62,6 +62,16 @@ export function parsePaging(query: { limit?: number; cursor?: string; order?: "a
   throw new Refusal(400, "invalid_cursor", "The cursor must be the meta.nextCursor of an earlier page.");
 }
 
+/** In Unix milliseconds. A time without a zone is refused, since the caller's may differ from ours. */
+export function parseTime(text: string, name: string): number {
+  const date = /^(\d{4}-\d\d-\d\d)(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/.exec(text)?.[1];
+  const time = Date.parse(text);
+  // `Date` would take 30 February for a day in March.
+  if (date && !Number.isNaN(time) && new Date(date).toISOString().startsWith(date)) return time;
+  const message = `${name} must be a date such as 2026-01-31, which means midnight UTC, or a time such as 2026-01-31T12:00:00Z.`;
+  throw new Refusal(400, "invalid_request", message);
+}
+
 /** As the JSON text that is stored. */
 export function parseMetadata(metadata: unknown): string | undefined {
   if (metadata === undefined || metadata === null) return undefined;

@@ -59,14 +59,31 @@ const WEBHOOK = {
   id: Type.String({ description: "`operator` stands for `WEBHOOK_URL`." }),
   url: Nullable(Type.String({ description: "Null for `WEBHOOK_URL`, which may hold a secret." })),
   wallets: Type.Array(Type.String(), { description: "The ids of the wallets whose events it gets, or `*`." }),
+  events: Type.Array(Type.String(), {
+    description: "The names and prefixes of the events that it gets, or `*`.",
+  }),
   createdAt: Time,
 };
 
 export const Webhook = Type.Object(WEBHOOK, { title: "Webhook" });
 
 export const NewWebhook = Type.Object(
-  { ...WEBHOOK, secret: Type.String() },
+  {
+    ...WEBHOOK,
+    secret: Type.String(),
+    warning: Nullable(Type.String({ description: "Set if another endpoint has the same URL." })),
+  },
   { title: "NewWebhook", description: "`secret` is never shown again." },
+);
+
+export const WebhookTest = Type.Object(
+  {
+    eventId: Type.String(),
+    delivered: Type.Boolean({ description: "Whether the endpoint answered with 2xx." }),
+    statusCode: DELIVERY.statusCode,
+    error: DELIVERY.error,
+  },
+  { title: "WebhookTest" },
 );
 
 export const WebhookState = Type.Object(

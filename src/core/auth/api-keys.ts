@@ -4,7 +4,7 @@ import { Refusal } from "../errors.js";
 import { type Page, type PageRequest, readPage } from "../store/paging.js";
 import { nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
-import type { Store } from "../store/store.js";
+import type { Write } from "../store/store.js";
 import type { ApiKeyRow } from "../store/tables/access.js";
 import { isIpRange } from "./allowed-ips.js";
 import { SCOPES, type Scope } from "./key-terms.js";
@@ -31,6 +31,7 @@ export interface ApiKeyView {
   readonly scopes: Scope[];
   readonly allowedIps: string[];
   readonly createdAt: string;
+  readonly lastUsedAt: string | null;
 }
 
 /** The only time that the secrets are shown. */
@@ -50,35 +51,41 @@ function viewOf(row: ApiKeyRow): ApiKeyView {
     scopes: SCOPES.filter((scope) => row.scopes.split(",").includes(scope)),
     allowedIps: row.allowed_ips.split(",").filter(Boolean),
     createdAt: new Date(row.created_at).toISOString(),
+    lastUsedAt: row.last_used_at ? new Date(row.last_used_at).toISOString() : null,
   };
 }
 
-function newSecrets(authSecret: Secret): {
-  shown: Pick<IssuedApiKey, "key" | "hmacSecret">;
-  stored: Pick<ApiKeyRow, "key_hash" | "sealed_hmac_secret">;
-} {
+type StoredSecrets = Pick<ApiKeyRow, "key_hash" | "sealed_hmac_secret">;
+
+/** Adds the secrets, unless the write did not run because the request is a repeat. */
+async function withSecrets(
+  write: Write,
+  authSecret: Secret,
+  keep: (db: Db, stored: StoredSecrets) => Promise<ApiKeyView>,
+): Promise<IssuedApiKey | ApiKeyView> {
   // The prefix lets people and secret scanners recognise a key.
   const key = `dpk_${randomBytes(32).toString("base64url")}`;
   const hmacSecret = `dph_${randomBytes(32).toString("base64url")}`;
-  return {
-    shown: { key, hmacSecret },
-    stored: { key_hash: hashKey(key), sealed_hmac_secret: seal(authSecret, hmacSecret) },
-  };
+  let areKept = false;
+  const view = await write((db) => {
+    areKept = true;
+    return keep(db, { key_hash: hashKey(key), sealed_hmac_secret: seal(authSecret, hmacSecret) });
+  });
+  return areKept ? { ...view, key, hmacSecret } : view;
 }
 
 export async function createApiKey(
-  store: Store,
+  write: Write,
   authSecret: Secret,
   request: NewApiKey,
-): Promise<IssuedApiKey> {
+): Promise<IssuedApiKey | ApiKeyView> {
   const { name, scopes, allowedIps = [] } = request;
   const wrong = allowedIps.find((entry) => !isIpRange(entry));
   if (wrong !== undefined) {
     const message = `allowedIps: "${wrong}" is neither an IP address nor a range such as 10.0.0.0/8.`;
     throw new Refusal(400, "invalid_request", message);
   }
-  const { shown, stored } = newSecrets(authSecret);
-  return store.write(async (db) => {
+  return withSecrets(write, authSecret, async (db, stored) => {
     const row: ApiKeyRow = {
       seq: await nextSeq(db, "api_keys"),
       id: randomUUID(),
@@ -88,9 +95,10 @@ export async function createApiKey(
       ...stored,
       created_at: Date.now(),
       revoked_at: null,
+      last_used_at: null,
     };
     await db.insertInto("api_keys").values(row).execute();
-    return { ...viewOf(row), ...shown };
+    return viewOf(row);
   });
 }
 
@@ -101,28 +109,33 @@ export async function listApiKeys(db: Db, page: PageRequest): Promise<Page<ApiKe
   return { items: items.map(viewOf), next };
 }
 
-async function changeKey(store: Store, id: string, changes: Partial<ApiKeyRow>): Promise<ApiKeyView> {
-  const row = await store.write((db) =>
-    db
-      .updateTable("api_keys")
-      .set(changes)
-      .where("id", "=", id)
-      .where("revoked_at", "is", null)
-      .returningAll()
-      .executeTakeFirst(),
-  );
+async function changeKey(db: Db, id: string, changes: Partial<ApiKeyRow>): Promise<ApiKeyView> {
+  const row = await db
+    .updateTable("api_keys")
+    .set(changes)
+    .where("id", "=", id)
+    .where("revoked_at", "is", null)
+    .returningAll()
+    .executeTakeFirst();
   if (!row) throw new Refusal(404, "not_found", "No API key in force has this id.");
   return viewOf(row);
 }
 
 /** Keeps the id, name, scopes and addresses. The old key, its HMAC secret and its tokens stop working. */
-export async function rotateApiKey(store: Store, authSecret: Secret, id: string): Promise<IssuedApiKey> {
-  const { shown, stored } = newSecrets(authSecret);
-  return { ...(await changeKey(store, id, stored)), ...shown };
+export function rotateApiKey(
+  write: Write,
+  authSecret: Secret,
+  id: string,
+): Promise<IssuedApiKey | ApiKeyView> {
+  return withSecrets(write, authSecret, (db, stored) => changeKey(db, id, stored));
 }
 
-export function revokeApiKey(store: Store, id: string): Promise<ApiKeyView> {
-  return changeKey(store, id, { revoked_at: Date.now() });
+export function revokeApiKey(write: Write, id: string): Promise<ApiKeyView> {
+  return write((db) => changeKey(db, id, { revoked_at: Date.now() }));
+}
+
+export async function noteKeyUse(db: Db, id: string): Promise<void> {
+  await db.updateTable("api_keys").set({ last_used_at: Date.now() }).where("id", "=", id).execute();
 }
 
 async function findCredential(

@@ -4,7 +4,7 @@ import type { Settings } from "../config/settings.js";
 import { Refusal } from "../errors.js";
 import type { Store } from "../store/store.js";
 import { isAllowedIp } from "./allowed-ips.js";
-import { type Credential, findByHash, findById, hashKey } from "./api-keys.js";
+import { type Credential, findByHash, findById, hashKey, noteKeyUse } from "./api-keys.js";
 import { checkTimestamp, isSignedWith, refuseReplay } from "./hmac.js";
 import { SCOPES } from "./key-terms.js";
 import { tryUnseal } from "./sealing.js";
@@ -25,6 +25,7 @@ export interface Presented {
 }
 
 const OPERATOR_ID = "API_KEY";
+const NOTE_USE_EVERY_MS = 30_000;
 
 export function offersCredentials(headers: IncomingHttpHeaders): boolean {
   return (headers.authorization ?? headers["x-api-key"] ?? headers["x-agent-auth"]) !== undefined;
@@ -39,6 +40,7 @@ export class Authenticator {
   readonly #store: Store;
   readonly #settings: Pick<Settings, "apiKey" | "authSecret">;
   readonly #operator: Credential | undefined;
+  readonly #useNotedAt = new Map<string, number>();
 
   constructor(store: Store, settings: Pick<Settings, "apiKey" | "authSecret">) {
     this.#store = store;
@@ -57,7 +59,16 @@ export class Authenticator {
     if (!isAllowedIp(caller.credential.allowedIps, request.ip)) {
       throw new Refusal(403, "ip_not_allowed", `This key may not be used from ${request.ip}.`);
     }
+    this.#noteUse(caller.credential);
     return caller;
+  }
+
+  /** Nobody waits for this: a request that only reads must still be answered while the database takes no writes. */
+  #noteUse({ id }: Credential): void {
+    const now = performance.now();
+    if (id === OPERATOR_ID || now - (this.#useNotedAt.get(id) ?? -Infinity) < NOTE_USE_EVERY_MS) return;
+    this.#useNotedAt.set(id, now);
+    this.#store.write((db) => noteKeyUse(db, id)).catch(() => {});
   }
 
   async #identify(request: Presented): Promise<Caller> {

@@ -93,6 +93,7 @@ export function readPlainSettings(
     webhookAllowPrivate: reader.optional("WEBHOOK_ALLOW_PRIVATE", value.flag) ?? false,
     retainDays: reader.optional("RETAIN_DAYS", value.wholeNumber(1, 36_500)),
     logLevel: reader.optional("LOG_LEVEL", logLevel) ?? "info",
+    logFormat: reader.optional("LOG_FORMAT", value.oneOf("pretty", "json")),
   };
 }
 

@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
 import { SettingsError } from "../errors.js";
 import { inTermsOf, MAIN, settingOf } from "../wallets.js";
+import { nearestSetting } from "./misspellings.js";
 import {
   configFileSource,
   dotenvSource,
@@ -28,6 +29,8 @@ const SECRETS = new Set([
   "SIGNING_KEY",
 ]);
 
+const KEYS = new Set(["MASTER_KEY", "MASTER_KEY_PASSPHRASE", "SIGNING_KEY"]);
+
 /** Every character of it changes the wallet, so it is never tidied. */
 const VERBATIM = "MASTER_KEY_PASSPHRASE";
 
@@ -45,7 +48,10 @@ function trimValue(text: string): string {
  * quotes a value: a secret may have been put in any variable.
  */
 export class SettingsReader {
+  /** By where a key was given: the file that holds it. */
+  readonly keyFiles = new Map<string, string>();
   readonly #problems: string[] = [];
+  readonly #askedFor = new Set<string>();
   readonly #sources: Sources;
   /** Missing where the file cannot be read. */
   readonly #configFile: Source | undefined;
@@ -99,6 +105,17 @@ export class SettingsReader {
     this.#problems.push(inTermsOf(this.#walletId, problem));
   }
 
+  /** Call once every setting has been read. Such a variable may be another program's, so it is only warned of. */
+  misspellings(): string[] {
+    return this.#sources.flatMap((source) =>
+      [...new Set(source?.names)].flatMap((name) => {
+        const meant = !this.#askedFor.has(name) && nearestSetting(name, this.#askedFor);
+        const entry = meant && source?.(name);
+        return entry ? `${entry.label} is not a setting, and is ignored. Did you mean ${meant}?` : [];
+      }),
+    );
+  }
+
   /** Gives the result, or throws every problem met on the way to it. */
   finish<T>(result: T | undefined): T {
     if (this.#problems.length > 0 || result === undefined)
@@ -108,6 +125,8 @@ export class SettingsReader {
 
   #find(name: string, sources: Sources): (Entry & { readonly isPath: boolean }) | undefined {
     const variable = settingOf(this.#walletId, name);
+    this.#askedFor.add(variable);
+    if (SECRETS.has(name)) this.#askedFor.add(`${variable}_FILE`);
     for (const source of sources) {
       const entry = source?.(variable);
       const direct = entry && (name === VERBATIM || trimValue(entry.value)) ? entry : undefined;
@@ -122,6 +141,8 @@ export class SettingsReader {
   #read<T>(name: string, parse: Parser<T>, sources: Sources): T | undefined {
     const entry = this.#find(name, sources);
     if (!entry) return undefined;
+    const file = entry.isPath ? resolve(this.folder, trimValue(entry.value)) : entry.file;
+    if (file && KEYS.has(name)) this.keyFiles.set(entry.label, file);
     return this.#attempt(entry.label, () => {
       const text = entry.isPath ? this.#readFile(trimValue(entry.value)) : entry.value;
       if (/[\uFFFD\0]/.test(text))

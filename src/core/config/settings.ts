@@ -48,4 +48,6 @@ export interface Settings extends ChainSettings {
   readonly retainDays: number | undefined;
   readonly modules: readonly string[];
   readonly logLevel: "fatal" | "error" | "warn" | "info" | "debug" | "trace" | "silent";
+  /** Unset, it is `pretty` on a terminal. */
+  readonly logFormat: "pretty" | "json" | undefined;
 }

@@ -11,10 +11,16 @@ export interface Entry {
   /** How a problem names it: the variable, and where it was set. */
   readonly label: string;
   readonly isExact: boolean;
+  /** The file that it stands in. */
+  readonly file?: string;
 }
 
-/** Gives nothing for a variable that is unset or empty. */
-export type Source = (name: string) => Entry | undefined;
+export interface Source {
+  /** Gives nothing for a variable that is unset or empty. */
+  (name: string): Entry | undefined;
+  /** Every variable that it has, a setting or not. */
+  readonly names?: readonly string[];
+}
 
 const MAX_FILE_BYTES = 256 * 1024;
 
@@ -43,28 +49,31 @@ export function readSettingsFile(path: string): string | undefined {
 }
 
 export function environmentSource(env: Variables): Source {
-  return (name) => {
+  const find: Source = (name) => {
     const value = env[name];
     return value ? { value, label: name, isExact: true } : undefined;
   };
+  return Object.assign(find, { names: Object.keys(env) });
 }
 
 export function dotenvSource(folder: string, problems: string[]): Source {
-  const { assignments, unreadableLines } = parseDotenv(readSettingsFile(join(folder, ".env")) ?? "");
+  const file = join(folder, ".env");
+  const { assignments, unreadableLines } = parseDotenv(readSettingsFile(file) ?? "");
   if (unreadableLines.length > 0) {
     problems.push(
       `.env cannot be read at line ${unreadableLines.slice(0, 10).join(", ")}. ` +
         "Write NAME=value, and put a value of several lines between a pair of quotes.",
     );
   }
-  return (name) => {
+  const find: Source = (name) => {
     const [first, ...later] = assignments.filter((each) => each.name === name && each.value !== "");
     if (!first) return undefined;
     const rival = later.find(({ value }) => value !== first.value);
     if (rival)
       problems.push(`${name} is set twice in .env, at lines ${first.line} and ${rival.line}. Keep one.`);
-    return { value: first.value, label: `${name} (.env line ${first.line})`, isExact: first.isExact };
+    return { value: first.value, label: `${name} (.env line ${first.line})`, isExact: first.isExact, file };
   };
+  return Object.assign(find, { names: assignments.map(({ name }) => name) });
 }
 
 function parseObject(text: string): Record<string, unknown> {
@@ -81,13 +90,14 @@ function parseObject(text: string): Record<string, unknown> {
 }
 
 export function configFileSource(folder: string, problems: string[]): Source {
-  const fields = parseObject(readSettingsFile(join(folder, ".config.json"))?.trim() || "{}");
+  const file = join(folder, ".config.json");
+  const fields = parseObject(readSettingsFile(file)?.trim() || "{}");
   return (name) => {
     const field = CONFIG_FIELDS[name];
     const value = field && fields[field];
     if (value === undefined || value === null || value === "") return undefined;
     const label = `${name} ("${field}" in .config.json)`;
-    if (typeof value === "string") return { value, label, isExact: true };
+    if (typeof value === "string") return { value, label, isExact: true, file };
     problems.push(`${label} must be text. Put it between double quotes.`);
     return undefined;
   };

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { type Expression, expressionBuilder, type SqlBool, sql } from "kysely";
 import { Refusal } from "../errors.js";
 import { lastDropped } from "../store/dropped.js";
@@ -5,7 +6,10 @@ import { type Page, type PageRequest, readPage } from "../store/paging.js";
 import type { Db, Schema } from "../store/schema.js";
 import type { EventRow } from "../store/tables/events.js";
 import { EVERY_WALLET, type WalletChoice } from "../wallets.js";
-import { type EventName, lastPosition } from "./outbox.js";
+import { EVENT_NAMES, type EventName, lastPosition } from "./outbox.js";
+import { EVERY_EVENT, type EventChoice, includesEvent } from "./patterns.js";
+
+const TIMES_PER_READ = 2_000;
 
 /** An event as the API lists it, and as a webhook's body. */
 export interface EventView {
@@ -48,6 +52,28 @@ export function selectEventBodies(db: Db) {
 
 export function findEvent(db: Db, id: string): Promise<EventRow | undefined> {
   return db.selectFrom("events").selectAll().where("id", "=", id).executeTakeFirst();
+}
+
+export async function findEventView(db: Db, id: string): Promise<EventView | undefined> {
+  const row = await selectEventBodies(db).where("id", "=", id).executeTakeFirst();
+  return row && viewEvent(row);
+}
+
+/** The position that precedes the first event since `time`. It reads from the start: a wrong clock leaves times out of order. */
+export async function positionBefore(db: Db, time: number): Promise<number> {
+  for (let after = 0; ; await nextTurn()) {
+    const page = await db
+      .selectFrom("events")
+      .select(["position", "created_at"])
+      .where("position", ">", after)
+      .orderBy("position")
+      .limit(TIMES_PER_READ)
+      .execute();
+    const first = page.find(({ created_at }) => created_at >= time);
+    if (first) return first.position - 1;
+    after = page.at(-1)?.position ?? after;
+    if (page.length < TIMES_PER_READ) return after;
+  }
 }
 
 /** A page like any other list's, with `next` null at the end. */
@@ -99,12 +125,19 @@ function ofWallets(wallets: WalletChoice, mayUseIndex: boolean): Expression<SqlB
   return eb(sql<string>`wallet_id || ''`, "in", wallets);
 }
 
-export async function countEventsAfter(db: Db, position: number, wallets: WalletChoice): Promise<number> {
+export async function countEventsAfter(
+  db: Db,
+  position: number,
+  wallets: WalletChoice,
+  events: EventChoice,
+): Promise<number> {
+  const names = EVENT_NAMES.filter((name) => includesEvent(events, name));
   const { count } = await db
     .selectFrom("events")
     .select(db.fn.countAll<number>().as("count"))
     .where("position", ">", position)
     .where(ofWallets(wallets, true))
+    .$if(!events.includes(EVERY_EVENT), (query) => query.where(sql<string>`event || ''`, "in", names))
     .executeTakeFirstOrThrow();
   return count;
 }

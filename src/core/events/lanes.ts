@@ -12,7 +12,7 @@ export const NO_LANE = "";
 
 const LANES_PER_INSERT = 500;
 
-type EventKey = Pick<EventRow, "position" | "id" | "subject" | "wallet_id">;
+type EventKey = Pick<EventRow, "position" | "id" | "event" | "subject" | "wallet_id">;
 
 /** Call with the events that were just appended, in order. */
 export async function recordLanes(db: Db, events: readonly EventLaneRow[]): Promise<void> {
@@ -55,7 +55,7 @@ export function eventsAfter(
 ): Promise<(EventKey & { lane: string | null })[]> {
   return db
     .selectFrom("events")
-    .select((eb) => ["position", "id", "subject", "wallet_id", laneOfEvent(eb)])
+    .select((eb) => ["position", "id", "event", "subject", "wallet_id", laneOfEvent(eb)])
     .where("position", ">", position)
     .orderBy("position")
     .limit(limit)
@@ -94,7 +94,7 @@ export function eventsOfLane(
   return db
     .selectFrom(next.as("next"))
     .innerJoin("events", "events.position", "next.position")
-    .select(["next.position", "next.lane", "events.id", "events.subject", "events.wallet_id"])
+    .select(["next.position", "next.lane", "events.id", "events.event", "events.subject", "events.wallet_id"])
     .orderBy("next.position")
     .execute();
 }

@@ -20,6 +20,7 @@ export const EVENT_NAMES = [
   "deposit.released",
   "salvage.success",
   "salvage.failed",
+  "webhook.test",
 ] as const;
 
 export type EventName = (typeof EVENT_NAMES)[number];

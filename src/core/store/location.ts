@@ -7,6 +7,7 @@ import { formatOf } from "./migrate.js";
 import { postgresDialect } from "./postgres.js";
 import { explainUnreadable } from "./read-only.js";
 import type { Db, Schema } from "./schema.js";
+import { refuseFolder } from "./sqlite.js";
 import { engineOf } from "./store.js";
 import { codeOf } from "./unavailable.js";
 
@@ -26,6 +27,7 @@ export function locationOf(url: string): string {
 export async function contentOf(url: string): Promise<"nothing" | "tables" | "installation"> {
   const isFile = engineOf(url) === "sqlite";
   if (isFile && !existsSync(url)) return "nothing";
+  if (isFile) refuseFolder(url);
   let db: Db | undefined;
   try {
     // Not read-only, since such a connection leaves its -wal and -shm files behind.

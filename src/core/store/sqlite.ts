@@ -1,5 +1,5 @@
-import { mkdirSync } from "node:fs";
-import { dirname } from "node:path";
+import { closeSync, existsSync, mkdirSync, openSync, statSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 import Database from "better-sqlite3";
 import {
   type BinaryOperationNode,
@@ -12,6 +12,7 @@ import {
   SqliteQueryCompiler,
   type TransactionSettings,
 } from "kysely";
+import { SettingsError } from "../errors.js";
 import { codeOf, DatabaseUnavailable } from "./unavailable.js";
 import { listedValues } from "./value-lists.js";
 
@@ -78,6 +79,23 @@ function withStatementCache(database: Database.Database): SqliteDatabase {
   };
 }
 
+/** SQLite's own word for that is "disk I/O error". */
+export function refuseFolder(path: string): void {
+  if (!existsSync(path) || !statSync(path).isDirectory()) return;
+  throw new SettingsError([
+    `DATABASE_URL: ${resolve(path)} is a folder. Give the path of a file, such as one named deposit-proxy.db in it.`,
+  ]);
+}
+
+/** It will hold the xpub and what customers paid. SQLite gives its journals the same mode. */
+function makePrivateFile(path: string): void {
+  try {
+    closeSync(openSync(path, "wx", 0o600));
+  } catch {
+    // It is there already, or SQLite is about to say why it cannot be.
+  }
+}
+
 function openForWriting(path: string): Database.Database {
   try {
     mkdirSync(dirname(path), { recursive: true });
@@ -85,6 +103,7 @@ function openForWriting(path: string): Database.Database {
     // Node's own message quotes the path.
     throw new DatabaseUnavailable(`its folder cannot be made (${codeOf(error)})`, codeOf(error));
   }
+  if (path !== ":memory:") makePrivateFile(path);
   const database = new Database(path, { timeout: BUSY_TIMEOUT_MS });
   database.pragma("journal_mode = WAL");
   // Anything less can lose the last commits, and so an address that was handed out, in a power cut.
@@ -93,6 +112,7 @@ function openForWriting(path: string): Database.Database {
 }
 
 export function sqliteDialect(path: string, { readOnly = false } = {}): Dialect {
+  refuseFolder(path);
   const database = readOnly
     ? new Database(path, { timeout: BUSY_TIMEOUT_MS, readonly: true, fileMustExist: true })
     : openForWriting(path);

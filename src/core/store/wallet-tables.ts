@@ -11,7 +11,7 @@ import type { Store, Write } from "./store.js";
 const SHARED_TABLES = [
   ["wallets", "lease", "write_probe", "module_migrations"],
   ["addresses", "inquiries"],
-  ["api_keys", "used_hmacs", "signing_references"],
+  ["api_keys", "used_hmacs", "request_results", "signing_references"],
   ["events", "event_metadata", "event_lanes", "lanes", "dropped"],
   ["webhooks", "webhook_queue", "webhook_turns", "webhook_early_events", "deliveries"],
 ].flat();

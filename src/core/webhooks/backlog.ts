@@ -1,7 +1,7 @@
 import { countEventsAfter } from "../events/event-log.js";
 import type { Db } from "../store/schema.js";
 import type { WebhookRow } from "../store/tables/webhooks.js";
-import { walletsOf } from "./endpoints.js";
+import { eventsOf, walletsOf } from "./endpoints.js";
 
 /** How many events an endpoint has yet to take: those in its queue, and those beyond its cursor. */
 export async function backlogOf(db: Db, endpoint: WebhookRow): Promise<number> {
@@ -11,7 +11,7 @@ export async function backlogOf(db: Db, endpoint: WebhookRow): Promise<number> {
     .select(db.fn.countAll<number>().as("count"))
     .where("webhook_id", "=", id)
     .executeTakeFirstOrThrow();
-  const beyond = await countEventsAfter(db, queued_position, walletsOf(endpoint));
+  const beyond = await countEventsAfter(db, queued_position, walletsOf(endpoint), eventsOf(endpoint));
   const early = await db
     .selectFrom("webhook_early_events")
     .select(db.fn.countAll<number>().as("count"))

@@ -1,9 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Logger } from "pino";
-import { unseal } from "../auth/sealing.js";
 import type { Settings } from "../config/settings.js";
 import { messageOf } from "../errors.js";
-import { viewEvent } from "../events/event-log.js";
 import { lastPosition } from "../events/outbox.js";
 import type { Db } from "../store/schema.js";
 import type { Write } from "../store/store.js";
@@ -11,14 +9,12 @@ import type { DeliveryRow, WebhookRow } from "../store/tables/webhooks.js";
 import { ClockWatch, resetRetries } from "./clock.js";
 import { activeEndpoints, dropQueue, findUndropped, setOperatorEndpoint } from "./endpoints.js";
 import { queueEarly, queueNewEvents } from "./intake.js";
-import { type Answer, post } from "./post.js";
 import { type Attempt, recordAttempts } from "./queue.js";
-import { signatureHeaders } from "./signatures.js";
+import { sendEvent } from "./send.js";
 import { type DueEvent, dueEvents, endTurns } from "./turns.js";
 
 const POLL_MS = 200;
 const PAUSE_AFTER_ERROR_MS = 1_000;
-const TIMEOUT_MS = 15_000;
 const REQUESTS_PER_ENDPOINT = 16;
 
 export interface DispatcherParts {
@@ -160,38 +156,17 @@ class Dispatcher {
     const flight: Flight = { queued, cancel: new AbortController() };
     this.flights.add(flight);
     const began = performance.now();
-    const answer = await this.send(endpoint, flight).catch(
-      (): Answer => ({ statusCode: null, error: "unreadable_endpoint" }),
+    const answer = await sendEvent(
+      endpoint,
+      this.parts.settings,
+      { ...queued, id: queued.event_id },
+      flight.cancel,
     );
     // A request that was cut short by our own stop says nothing about the endpoint.
     if (this.signal.aborted) return;
     const endedAt = Date.now();
     flight.attempt = { queued, answer, startedAt: endedAt - Math.round(performance.now() - began), endedAt };
     this.wake();
-  }
-
-  private async send(endpoint: WebhookRow, { queued, cancel }: Flight): Promise<Answer> {
-    const { url, secret, allowPrivate } = this.targetOf(endpoint);
-    const body = JSON.stringify(viewEvent({ ...queued, id: queued.event_id }));
-    const headers = {
-      "content-type": "application/json",
-      "user-agent": "deposit-proxy",
-      ...signatureHeaders(secret, queued.event_id, body),
-    };
-    return post({ url: new URL(url), allowPrivate, headers, body, timeoutMs: TIMEOUT_MS }, cancel);
-  }
-
-  private targetOf({ url, sealed_secret }: WebhookRow): {
-    url: string;
-    secret: string;
-    allowPrivate: boolean;
-  } {
-    const { authSecret, webhook, webhookAllowPrivate } = this.parts.settings;
-    if (url !== null && sealed_secret !== null) {
-      return { url, secret: unseal(authSecret, sealed_secret), allowPrivate: webhookAllowPrivate };
-    }
-    if (!webhook) throw new Error("WEBHOOK_URL is not set.");
-    return { url: webhook.url.reveal(), secret: webhook.secret.reveal(), allowPrivate: true };
   }
 
   /** Ends early when a request ends or the signal aborts. */

@@ -4,9 +4,11 @@ import { seal } from "../auth/sealing.js";
 import type { Settings } from "../config/settings.js";
 import { Refusal } from "../errors.js";
 import { lastPosition } from "../events/outbox.js";
+import { EVERY_EVENT, type EventChoice, includesEvent } from "../events/patterns.js";
 import { nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import type { Write } from "../store/store.js";
+import type { EventRow } from "../store/tables/events.js";
 import type { WebhookRow } from "../store/tables/webhooks.js";
 import { includesWallet, MAIN, type WalletChoice } from "../wallets.js";
 import { addressesOf, includesPrivate } from "./private-addresses.js";
@@ -38,6 +40,17 @@ export function getsWallet(endpoint: Pick<WebhookRow, "wallets">, walletId: stri
   return includesWallet(walletsOf(endpoint), walletId);
 }
 
+export function eventsOf({ events }: WebhookRow): EventChoice {
+  return events.split(",");
+}
+
+export function getsEvent(
+  endpoint: WebhookRow,
+  { event, wallet_id }: Pick<EventRow, "event" | "wallet_id">,
+): boolean {
+  return getsWallet(endpoint, wallet_id) && includesEvent(eventsOf(endpoint), event);
+}
+
 /** Its cursor starts at the first event and rests while `WEBHOOK_URL` is unset, so that it misses none. */
 export async function setOperatorEndpoint(
   db: Db,
@@ -50,6 +63,7 @@ export async function setOperatorEndpoint(
       seq: await nextSeq(db, "webhooks"),
       id: OPERATOR_ENDPOINT,
       ...current,
+      events: EVERY_EVENT,
       queued_position: 0,
       created_at: Date.now(),
     })
@@ -63,18 +77,20 @@ export async function findEndpoint(db: Db, id: string): Promise<WebhookRow> {
   return row;
 }
 
-/** The new endpoint gets the events that are written from now on. */
+/** The new endpoint gets the events that are written from now on. A repeated request gets no `secret`. */
 export async function addEndpoint(
   write: Write,
   settings: Pick<Settings, "authSecret" | "webhookAllowPrivate">,
   urlText: string,
   wallets: WalletChoice = [MAIN],
-): Promise<{ row: WebhookRow; secret: string }> {
+  events: EventChoice = [EVERY_EVENT],
+): Promise<{ id: string; secret: string | undefined }> {
   const url = parseUrl(urlText);
   if (!settings.webhookAllowPrivate) await refusePrivate(url);
   const secret = newWebhookSecret();
   const sealed = seal(settings.authSecret, secret);
-  return write(async (db) => {
+  const newId = randomUUID();
+  const id = await write(async (db) => {
     const added = (await activeEndpoints(db)).filter(({ id }) => id !== OPERATOR_ENDPOINT);
     if (added.length >= MAX_ADDED_ENDPOINTS) {
       const message = `At most ${MAX_ADDED_ENDPOINTS} endpoints can be added. Delete one first.`;
@@ -82,17 +98,29 @@ export async function addEndpoint(
     }
     const row: WebhookRow = {
       seq: await nextSeq(db, "webhooks"),
-      id: randomUUID(),
+      id: newId,
       url: url.href,
       sealed_secret: sealed,
       active: 1,
       wallets: wallets.join(),
+      events: events.join(),
       queued_position: await lastPosition(db),
       created_at: Date.now(),
     };
     await db.insertInto("webhooks").values(row).execute();
-    return { row, secret };
+    return newId;
   });
+  return { id, secret: id === newId ? secret : undefined };
+}
+
+/** The id of another endpoint that posts to the same URL. */
+export async function findTwin(
+  db: Db,
+  { id, url }: WebhookRow,
+  { webhook }: Pick<Settings, "webhook">,
+): Promise<string | undefined> {
+  if (webhook && new URL(webhook.url.reveal()).href === url) return OPERATOR_ENDPOINT;
+  return (await activeEndpoints(db)).find((other) => other.id !== id && other.url === url)?.id;
 }
 
 /** Its past deliveries stay in the log. Returns the endpoint as it was. */

@@ -3,7 +3,7 @@ import { eventsAfter, eventsOfLane, lanesActiveAfter, lanesOfSubjects, NO_LANE }
 import { insertRows } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import type { WebhookRow } from "../store/tables/webhooks.js";
-import { getsWallet } from "./endpoints.js";
+import { getsEvent } from "./endpoints.js";
 import { type EventToQueue, enqueue } from "./queue.js";
 import { hasManyDue, QUIET_LANE_SUBJECTS } from "./turns.js";
 
@@ -13,7 +13,11 @@ const LANES_PER_WRITE = 64;
 /** Enough to show that a lane is not a quiet one, and to fill an idle endpoint. */
 const EARLY_EVENTS_PER_LANE = 2 * QUIET_LANE_SUBJECTS;
 
-type LoggedEvent = EventToQueue & { readonly position: number; readonly wallet_id: string };
+type LoggedEvent = EventToQueue & {
+  readonly position: number;
+  readonly event: string;
+  readonly wallet_id: string;
+};
 
 /** Undefined once the endpoint is deleted. */
 function findActive(db: Db, webhookId: string): Promise<WebhookRow | undefined> {
@@ -39,9 +43,7 @@ export async function queueNewEvents(db: Db, webhookId: string): Promise<boolean
     .returning("position")
     .execute();
   const early = new Set(passed.map(({ position }) => position));
-  const fresh = events.filter(
-    ({ position, wallet_id }) => !early.has(position) && getsWallet(endpoint, wallet_id),
-  );
+  const fresh = events.filter((event) => !early.has(event.position) && getsEvent(endpoint, event));
   await enqueue(
     db,
     webhookId,
@@ -68,7 +70,7 @@ export async function queueEarly(db: Db, webhookId: string, after: number): Prom
   for (const { lane } of lanes) {
     if (await hasManyDue(db, { webhook_id: webhookId, lane })) continue;
     const run = await nextOfLane(db, webhookId, lane, cursor);
-    runs.push(run.filter(({ wallet_id }) => getsWallet(endpoint, wallet_id)));
+    runs.push(run.filter((event) => getsEvent(endpoint, event)));
   }
   const held = await subjectsWithoutLane(db, runs.flat(), cursor);
   const events = runs.flatMap((run) => {

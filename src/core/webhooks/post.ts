@@ -20,6 +20,10 @@ export interface Post {
 /** The answer's status, or a code for why none came. Node's messages can quote the URL, so none is passed on. */
 export type Answer = { statusCode: number; error: null } | { statusCode: null; error: string };
 
+export function isTaken({ statusCode }: Answer): boolean {
+  return statusCode !== null && statusCode >= 200 && statusCode < 300;
+}
+
 /** Never rejects, and follows no redirect. Aborting `cancel` ends it at once. */
 export async function post(request: Post, cancel: AbortController): Promise<Answer> {
   const timer = setTimeout(() => cancel.abort(), request.timeoutMs);

@@ -4,7 +4,7 @@ import { insertRows, nextSeq } from "../store/rows.js";
 import type { Db } from "../store/schema.js";
 import type { EventRow } from "../store/tables/events.js";
 import type { DeliveryRow, DeliveryStatus, QueuedEventRow } from "../store/tables/webhooks.js";
-import type { Answer } from "./post.js";
+import { type Answer, isTaken } from "./post.js";
 import { updateTurns } from "./turns.js";
 
 export type EventToQueue = Pick<EventRow, "id" | "subject"> & Pick<QueuedEventRow, "lane">;
@@ -55,7 +55,7 @@ export async function recordAttempts(
   const changed: QueuedEventRow[] = [];
   for (const { queued, answer, startedAt, endedAt, startsOver } of attempts) {
     const uncounted = startsOver ? queued.failures : queued.uncounted;
-    const taken = answer.statusCode !== null && answer.statusCode >= 200 && answer.statusCode < 300;
+    const taken = isTaken(answer);
     const delaySeconds = taken ? undefined : retrySeconds[queued.failures - uncounted];
     const retryAt = delaySeconds === undefined ? null : endedAt + Math.round(delaySeconds * 1000);
     if (!(await isUnchanged(db, queued))) continue;

@@ -4,12 +4,13 @@ import { type Page, type PageRequest, readPage } from "../store/paging.js";
 import type { Db } from "../store/schema.js";
 import type { DeliveryRow, DeliveryStatus, WebhookRow } from "../store/tables/webhooks.js";
 import { backlogOf, countGivenUp } from "./backlog.js";
-import { activeEndpoints, walletsOf } from "./endpoints.js";
+import { activeEndpoints, eventsOf, walletsOf } from "./endpoints.js";
 
 export interface EndpointView {
   readonly id: string;
   readonly url: string | null;
   readonly wallets: string[];
+  readonly events: string[];
   readonly createdAt: string;
 }
 
@@ -39,7 +40,13 @@ export interface TimelineEvent extends EventView {
 
 export function viewEndpoint(row: WebhookRow): EndpointView {
   const { id, url, created_at } = row;
-  return { id, url, wallets: [...walletsOf(row)], createdAt: new Date(created_at).toISOString() };
+  return {
+    id,
+    url,
+    wallets: [...walletsOf(row)],
+    events: [...eventsOf(row)],
+    createdAt: new Date(created_at).toISOString(),
+  };
 }
 
 export async function listEndpoints(db: Db, page: PageRequest): Promise<Page<EndpointState>> {

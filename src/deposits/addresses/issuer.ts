@@ -191,15 +191,11 @@ function repeatKey(
 async function readKnown(db: Db, orders: readonly Order[]): Promise<Map<string | undefined, AddressRow>> {
   const find = async (column: "lookup_hash" | "reference", values: string[]): Promise<AddressRow[]> =>
     values.length === 0 ? [] : db.selectFrom("addresses").selectAll().where(column, "in", values).execute();
-  const rows = [
-    ...(await find(
-      "lookup_hash",
-      orders.flatMap((order) => order.lookupHash ?? []),
-    )),
-    ...(await find(
-      "reference",
-      orders.flatMap((order) => order.reference ?? []),
-    )),
-  ];
-  return new Map(rows.map((row) => [repeatKey(row.lookup_hash, row.reference), row]));
+  const hashes = orders.flatMap((order) => order.lookupHash ?? []);
+  const references = orders.flatMap((order) => order.reference ?? []);
+  // A row may have both, since it can be given a reference later.
+  return new Map([
+    ...(await find("lookup_hash", hashes)).map((row) => [repeatKey(row.lookup_hash, null), row] as const),
+    ...(await find("reference", references)).map((row) => [repeatKey(null, row.reference), row] as const),
+  ]);
 }

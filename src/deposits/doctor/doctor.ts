@@ -7,6 +7,7 @@ import type { OwnSettings } from "../settings.js";
 import { checkNextAddresses } from "../start/next-addresses.js";
 import { checkBalances } from "./balances.js";
 import { checkChain } from "./chains.js";
+import { checkExposure } from "./exposure.js";
 import { checkMoney } from "./money.js";
 import { checkHoldsAndSalvages } from "./support.js";
 
@@ -27,6 +28,7 @@ export async function checkDeposits(parts: DoctorParts<OwnSettings>, kinds: Kind
     checkBalances(db, best, settings),
     checkMoney(parts, kinds),
     checkHoldsAndSalvages(parts),
+    checkExposure(settings),
     attempt("next addresses", () => checkNext(parts, kinds)),
   ]);
   return checks.flat();

@@ -1,6 +1,7 @@
 import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, HashInput, PAGING } from "../../core/api/fields.js";
+import { Idempotent, writeOnce } from "../../core/api/idempotency.js";
 import { parseHash, parsePaging } from "../../core/api/inputs.js";
 import type { Routes } from "../../core/api/routes.js";
 import { Refusal } from "../../core/errors.js";
@@ -31,13 +32,15 @@ export const rescanRoutes: Routes<DepositParts> = async (app, { walletPath, stor
         summary: "Read a transaction's block, or a range of blocks, again",
         description:
           "Give `hash`, or `fromBlock` and `toBlock`. It runs in the background, and credits nothing twice.",
+        headers: Idempotent,
         body: Order,
         response: { 202: Envelope(Type.Object({ id: Type.String(), ...ORDER })) },
       },
     },
-    async ({ body }, reply) => {
-      const order = parseOrder(body);
-      return success("Rescan queued", { id: await requestRescan(store, order), ...order }, reply.code(202));
+    async (request, reply) => {
+      const order = parseOrder(request.body);
+      const id = await requestRescan({ ...store, write: writeOnce(store.write, request) }, order);
+      return success("Rescan queued", { id, ...order }, reply.code(202));
     },
   );
 

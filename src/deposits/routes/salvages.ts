@@ -1,6 +1,7 @@
 import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
 import { AddressInput, ById, Exactly, FILTERS, PAGING } from "../../core/api/fields.js";
+import { Idempotent, writeOnce } from "../../core/api/idempotency.js";
 import { parseAddress, parseFilters, parsePaging } from "../../core/api/inputs.js";
 import type { Routes } from "../../core/api/routes.js";
 import { Refusal } from "../../core/errors.js";
@@ -41,11 +42,13 @@ export const salvageRoutes: Routes<DepositParts> = async (app, parts) => {
         tags,
         summary: "Send an unlisted ERC-20, an ERC-721 or an ERC-1155 from one of our addresses to the pool",
         description: "It credits nothing. The gas tank pays, for at most `SALVAGE_MAX_GAS`.",
+        headers: Idempotent,
         body: Exactly({ address: AddressInput, token: AddressInput, tokenId: Type.Optional(TokenId) }),
         response: { 202: Envelope(Salvage) },
       },
     },
-    async ({ body, caller }, reply) => {
+    async (request, reply) => {
+      const { body, caller } = request;
       const order = { token: parseAddress(body.token), token_id: parseTokenId(body.tokenId) };
       const { address, kind, pool } = await ownAddress(parts, body.address);
       const listed = [
@@ -63,14 +66,12 @@ export const salvageRoutes: Routes<DepositParts> = async (app, parts) => {
           "salvage_unsupported",
           `A ${kind}'s code can move only coin and ERC-20 tokens, and cannot be changed.`,
         );
-      const salvage = await store.write(async (db) =>
-        findSalvage(db, await addSalvage(db, { address, ...order })),
-      );
+      const id = await writeOnce(store.write, request)((db) => addSalvage(db, { address, ...order }));
       log.warn(
-        { salvage: salvage?.id, address, token: order.token, apiKey: caller?.credential.id },
+        { salvage: id, address, token: order.token, apiKey: caller?.credential.id },
         "a salvage is asked for",
       );
-      return success("Salvage queued", found(salvage, "salvage"), reply.code(202));
+      return success("Salvage queued", found(await findSalvage(store.db, id), "salvage"), reply.code(202));
     },
   );
 

@@ -1,6 +1,7 @@
 import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, FILTERS, PAGING } from "../../core/api/fields.js";
+import { Idempotent, writeOnce } from "../../core/api/idempotency.js";
 import { parseFilters, parsePaging } from "../../core/api/inputs.js";
 import type { Routes } from "../../core/api/routes.js";
 import type { Address } from "../../core/primitives.js";
@@ -38,16 +39,18 @@ export const surplusRoutes: Routes<DepositParts> = async (app, { walletPath, sto
         description:
           "You name the amount, since a surplus may have grown since you saw it. The rest is dismissed.",
         params: ById,
+        headers: Idempotent,
         body: Exactly({
           amountRaw: Type.String({ pattern: "^[1-9]\\d{0,77}$", description: "In base units." }),
         }),
         response: { 200: Envelope(Surplus) },
       },
     },
-    async ({ params: { id }, body: { amountRaw } }) => {
+    async (request) => {
+      const [{ id }, { amountRaw }] = [request.params, request.body];
       // It has no sender, so any list holds it.
       const blocked = settings.blockedSendersFile ? new Set<Address>() : undefined;
-      await store.write((db) => creditSurplus(db, id, amountRaw, { blocked }));
+      await writeOnce(store.write, request)((db) => creditSurplus(db, id, amountRaw, { blocked }));
       log.warn({ surplus: id, amount: amountRaw }, "a surplus is credited on request");
       return success("Surplus credited", found(await findSurplus(store.db, id), "surplus"));
     },

@@ -1,6 +1,7 @@
 import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, FILTERS, PAGING } from "../../core/api/fields.js";
+import { earlierResult, Idempotent, requestHash, writeOnce } from "../../core/api/idempotency.js";
 import { parseFilters, parsePaging } from "../../core/api/inputs.js";
 import type { Routes } from "../../core/api/routes.js";
 import { collect } from "../requests.js";
@@ -47,11 +48,25 @@ export const sweepRoutes: Routes<DepositParts> = async (app, { walletPath, store
         summary: "Sweep one address, or all, now",
         description:
           "Ignores token minimums and `MAX_FEE_PERCENT`. Gives the oldest 1,000 sweeps that are then open.",
+        headers: Idempotent,
         body: Exactly({ address: FILTERS.address }),
         response: { 202: Envelope(Type.Array(Sweep)) },
       },
     },
-    async ({ body }, reply) =>
-      success("Sweeps requested", await collect(store, parseFilters(body).address), reply.code(202)),
+    async (request, reply) => {
+      const earlier = await earlierResult<string[]>(store.db, request);
+      if (earlier) {
+        const sweeps = await Promise.all(earlier.result.map((id) => findSweep(store.db, id)));
+        return success(
+          "Sweeps requested",
+          sweeps.flatMap((sweep) => sweep ?? []),
+          reply.code(202),
+        );
+      }
+      const sweeps = await collect(store, parseFilters(request.body).address);
+      // Only now, or the retry of a request that timed out would ask for nothing.
+      if (requestHash(request)) await writeOnce(store.write, request)(async () => sweeps.map(({ id }) => id));
+      return success("Sweeps requested", sweeps, reply.code(202));
+    },
   );
 };

@@ -1,6 +1,7 @@
 import { Type } from "typebox";
 import { Envelope, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, PAGING } from "../../core/api/fields.js";
+import { Idempotent, writeOnce } from "../../core/api/idempotency.js";
 import { parsePaging } from "../../core/api/inputs.js";
 import type { SharedRoutes } from "../../core/api/routes.js";
 import { createApiKey, listApiKeys, revokeApiKey, rotateApiKey } from "../../core/auth/api-keys.js";
@@ -8,7 +9,7 @@ import { MAX_KEY_NAME_LENGTH } from "../../core/auth/key-terms.js";
 import { issueToken } from "../../core/auth/tokens.js";
 import { Refusal } from "../../core/errors.js";
 import type { AppParts } from "../parts.js";
-import { AllowedIps, ApiKey, IssuedApiKey, Scopes, Token } from "../schemas/api-keys.js";
+import { AllowedIps, ApiKey, IssuedApiKey, RotatedApiKey, Scopes, Token } from "../schemas/api-keys.js";
 
 const tags = ["Access"];
 const config = { access: "admin" } as const;
@@ -35,16 +36,21 @@ export const apiKeyRoutes: SharedRoutes<AppParts> = async (app, { store, setting
       schema: {
         tags,
         summary: "Make a key",
+        description: "A repeat by `Idempotency-Key` gives 200, without the secrets.",
+        headers: Idempotent,
         body: Exactly({
           name: Type.String({ minLength: 1, maxLength: MAX_KEY_NAME_LENGTH }),
           scopes: Scopes,
           allowedIps: Type.Optional(AllowedIps),
         }),
-        response: { 201: Envelope(IssuedApiKey) },
+        response: { 200: Envelope(ApiKey), 201: Envelope(IssuedApiKey) },
       },
     },
-    async ({ body }, reply) =>
-      success("API key created", await createApiKey(store, authSecret, body), reply.code(201)),
+    async (request, reply) => {
+      const made = await createApiKey(writeOnce(store.write, request), authSecret, request.body);
+      if ("key" in made) return success("API key created", made, reply.code(201));
+      return success("This request has made its key before", made);
+    },
   );
 
   app.delete(
@@ -58,7 +64,7 @@ export const apiKeyRoutes: SharedRoutes<AppParts> = async (app, { store, setting
         response: { 200: Envelope(ApiKey) },
       },
     },
-    async ({ params }) => success("API key revoked", await revokeApiKey(store, params.id)),
+    async ({ params }) => success("API key revoked", await revokeApiKey(store.write, params.id)),
   );
 
   app.post(
@@ -70,10 +76,17 @@ export const apiKeyRoutes: SharedRoutes<AppParts> = async (app, { store, setting
         summary: "Replace a key's secrets",
         description: "The old key, its HMAC secret and its tokens stop working at once.",
         params: ById,
-        response: { 200: Envelope(IssuedApiKey) },
+        headers: Idempotent,
+        response: { 200: Envelope(RotatedApiKey) },
       },
     },
-    async ({ params }) => success("API key rotated", await rotateApiKey(store, authSecret, params.id)),
+    async (request) => {
+      const key = await rotateApiKey(writeOnce(store.write, request), authSecret, request.params.id);
+      return success(
+        "key" in key ? "API key rotated" : "Not rotated again: this Idempotency-Key was used before",
+        key,
+      );
+    },
   );
 
   app.post(

@@ -4,7 +4,7 @@ import { ById, Exactly, PAGING } from "../../core/api/fields.js";
 import { parsePaging, parseWallets } from "../../core/api/inputs.js";
 import type { SharedRoutes } from "../../core/api/routes.js";
 import { Event, EventName, Id, Resent } from "../../core/api/webhook-schemas.js";
-import { findEvent, followEvents } from "../../core/events/event-log.js";
+import { findEvent, findEventView, followEvents } from "../../core/events/event-log.js";
 import { readInstallations } from "../../core/installation/wallets.js";
 import { resendEvent } from "../../core/webhooks/resend.js";
 import type { AppParts } from "../parts.js";
@@ -48,6 +48,20 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
     },
   );
 
+  app.get(
+    "/v1/events/:id",
+    {
+      config: { access: "read" },
+      schema: {
+        tags,
+        summary: "Get an event, of any wallet",
+        params: ById,
+        response: { 200: Envelope(Event) },
+      },
+    },
+    async ({ params }) => success("Event", found(await findEventView(store.db, params.id), "event")),
+  );
+
   app.post(
     "/v1/events/:id/resend",
     {
@@ -56,7 +70,7 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
         tags,
         summary: "Deliver an event again",
         description:
-          "To every endpoint that gets its wallet, or to `webhookId` alone. If it waits for a retry, that comes now.",
+          "To every endpoint that gets it, or to `webhookId` alone. If it waits for a retry, that comes now.",
         params: ById,
         querystring: Exactly({ webhookId: Type.Optional(Id) }),
         body: Exactly({}),

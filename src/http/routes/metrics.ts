@@ -1,13 +1,13 @@
 import { Type } from "typebox";
 import { Content } from "../../core/api/fields.js";
 import type { SharedRoutes } from "../../core/api/routes.js";
-import type { AppParts } from "../parts.js";
+import type { SharedParts } from "../parts.js";
 
-export const metricsRoutes: SharedRoutes<AppParts> = async (app, { metrics, wallets }) => {
+export const metricsRoutes: SharedRoutes<SharedParts> = async (app, { metrics, wallets, reasonsOf }) => {
   app.get(
     "/metrics",
     {
-      config: { access: "read" },
+      config: { access: "metrics" },
       schema: {
         tags: ["Service"],
         summary: "Metrics, for Prometheus",
@@ -15,7 +15,11 @@ export const metricsRoutes: SharedRoutes<AppParts> = async (app, { metrics, wall
       },
     },
     async (_request, reply) => {
-      const text = await metrics.scrape(wallets);
+      const measured = wallets.map(async (wallet) => {
+        const { settings, features } = wallet;
+        return { settings, features, isReady: (await reasonsOf(wallet)).length === 0 };
+      });
+      const text = await metrics.scrape(await Promise.all(measured));
       reply.type(metrics.contentType);
       return text;
     },

@@ -1,7 +1,8 @@
 import { Type } from "typebox";
 import { Envelope, PageOf, page, success } from "../../core/api/envelope.js";
 import { ById, Exactly, PAGING } from "../../core/api/fields.js";
-import { parsePaging, parseWallets } from "../../core/api/inputs.js";
+import { Idempotent, writeOnce } from "../../core/api/idempotency.js";
+import { parsePaging, parseTime, parseWallets } from "../../core/api/inputs.js";
 import type { SharedRoutes } from "../../core/api/routes.js";
 import {
   Delivery,
@@ -10,15 +11,20 @@ import {
   NewWebhook,
   Webhook,
   WebhookState,
+  WebhookTest,
 } from "../../core/api/webhook-schemas.js";
-import { addEndpoint, deleteEndpoint, findEndpoint } from "../../core/webhooks/endpoints.js";
+import { parseEventChoice } from "../../core/events/patterns.js";
+import { backlogOf } from "../../core/webhooks/backlog.js";
+import { addEndpoint, deleteEndpoint, findEndpoint, findTwin } from "../../core/webhooks/endpoints.js";
+import { resendSince } from "../../core/webhooks/resend.js";
+import { sendTestEvent } from "../../core/webhooks/send.js";
 import { listDeliveries, listEndpoints, viewEndpoint } from "../../core/webhooks/view.js";
 import type { AppParts } from "../parts.js";
 
 const tags = ["Webhooks"];
 const config = { access: "admin" } as const;
 
-export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settings }) => {
+export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settings, log }) => {
   app.get(
     "/v1/webhooks",
     {
@@ -41,7 +47,9 @@ export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settin
       schema: {
         tags,
         summary: "Add an endpoint",
-        description: "It gets every event of its wallets that is written from now on.",
+        description:
+          "It gets the events that are written from now on. A repeat by `Idempotency-Key` gives 200, without the secret.",
+        headers: Idempotent,
         body: Exactly({
           url: Type.String({ maxLength: 2048 }),
           wallets: Type.Optional(
@@ -49,18 +57,80 @@ export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settin
               description: "Wallets' ids, or `*`. By default, `main`.",
             }),
           ),
+          events: Type.Optional(
+            Type.Array(Id, {
+              minItems: 1,
+              maxItems: 100,
+              description: "Names, or prefixes such as `deposit.*`. By default, all.",
+            }),
+          ),
         }),
-        response: { 201: Envelope(NewWebhook) },
+        response: { 200: Envelope(Webhook), 201: Envelope(NewWebhook) },
       },
     },
-    async ({ body }, reply) => {
-      const { row, secret } = await addEndpoint(
-        store.write,
+    async (request, reply) => {
+      const { url, wallets, events } = request.body;
+      const { id, secret } = await addEndpoint(
+        writeOnce(store.write, request),
         settings,
-        body.url,
-        parseWallets(body.wallets, settings),
+        url,
+        parseWallets(wallets, settings),
+        parseEventChoice(events),
       );
-      return success("Webhook created", { ...viewEndpoint(row), secret }, reply.code(201));
+      const row = await findEndpoint(store.db, id);
+      if (secret === undefined)
+        return success("This request has added its endpoint before", viewEndpoint(row));
+      const twin = await findTwin(store.db, row, settings);
+      const warning = twin
+        ? `The endpoint ${twin} has the same URL, so an event that both get arrives twice.`
+        : null;
+      if (warning) log.warn({ webhookId: id }, warning);
+      return success("Webhook created", { ...viewEndpoint(row), secret, warning }, reply.code(201));
+    },
+  );
+
+  app.post(
+    "/v1/webhooks/:id/test",
+    {
+      config,
+      schema: {
+        tags,
+        summary: "Send a signed `webhook.test` to this endpoint alone",
+        description: "It waits for the answer. The event is not stored, and not tried again.",
+        params: ById,
+        body: Exactly({}),
+        response: { 200: Envelope(WebhookTest) },
+      },
+    },
+    async ({ params }, reply) => {
+      const cancel = new AbortController();
+      reply.raw.once("close", () => cancel.abort());
+      return success(
+        "Test event sent",
+        await sendTestEvent(await findEndpoint(store.db, params.id), settings, cancel),
+      );
+    },
+  );
+
+  app.post(
+    "/v1/webhooks/:id/resend",
+    {
+      config,
+      schema: {
+        tags,
+        summary: "Deliver all of an endpoint's events since a time again",
+        description: "Those that it took are included, and so are those from before it was added.",
+        params: ById,
+        body: Exactly({
+          from: Type.String({ maxLength: 40, description: "ISO 8601. A date alone is midnight UTC." }),
+        }),
+        response: { 202: Envelope(Type.Object({ webhookId: Type.String(), backlog: Type.Integer() })) },
+      },
+    },
+    async ({ params: { id }, body }, reply) => {
+      await resendSince(store, id, parseTime(body.from, "body.from"));
+      const backlog = await store.snapshot(async (db) => backlogOf(db, await findEndpoint(db, id)));
+      return success("Events queued", { webhookId: id, backlog }, reply.code(202));
     },
   );
 

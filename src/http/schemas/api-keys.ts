@@ -1,11 +1,11 @@
 import { Type } from "typebox";
-import { OneOf, Time } from "../../core/api/fields.js";
+import { Nullable, OneOf, Time } from "../../core/api/fields.js";
 import { SCOPES } from "../../core/auth/key-terms.js";
 
 export const Scopes = Type.Array(OneOf(SCOPES), {
   minItems: 1,
   uniqueItems: true,
-  description: "None implies another.",
+  description: "`read` includes `metrics`, and no other includes another.",
 });
 
 export const AllowedIps = Type.Array(Type.String({ maxLength: 64 }), {
@@ -19,6 +19,7 @@ const API_KEY = {
   scopes: Scopes,
   allowedIps: AllowedIps,
   createdAt: Time,
+  lastUsedAt: Nullable(Type.String({ description: "ISO 8601, and at most a minute stale." })),
 };
 
 export const ApiKey = Type.Object(API_KEY, { title: "ApiKey" });
@@ -26,6 +27,11 @@ export const ApiKey = Type.Object(API_KEY, { title: "ApiKey" });
 export const IssuedApiKey = Type.Object(
   { ...API_KEY, key: Type.String(), hmacSecret: Type.String() },
   { title: "IssuedApiKey", description: "`key` and `hmacSecret` are never shown again." },
+);
+
+export const RotatedApiKey = Type.Object(
+  { ...API_KEY, key: Type.Optional(Type.String()), hmacSecret: Type.Optional(Type.String()) },
+  { description: "`key` and `hmacSecret` are never shown again. A repeat by `Idempotency-Key` lacks them." },
 );
 
 export const Token = Type.Object(

@@ -11,12 +11,13 @@ import { locationOf } from "../../core/store/location.js";
 import { MIGRATIONS } from "../../core/store/migrations/all.js";
 import { findReadOnly } from "../../core/store/read-only.js";
 import type { Db } from "../../core/store/schema.js";
-import { openStore } from "../../core/store/store.js";
+import { engineOf, openStore } from "../../core/store/store.js";
 import { DatabaseUnavailable } from "../../core/store/unavailable.js";
 import { inWallet } from "../../core/store/wallet-tables.js";
 import type { Reached } from "../../core/verdicts.js";
 import { attempt, fail, ok, refusalsOf, type Verdict, warn } from "../../core/verdicts.js";
 import { FAR_BEHIND_BLOCKS } from "../../worker/readiness.js";
+import { checkKeyFiles, checkPort, checkWritable } from "./machine.js";
 import { checkNodes } from "./nodes.js";
 import { checkEarlyHold, checkWallets, type Examined, labelled } from "./wallets.js";
 
@@ -119,8 +120,13 @@ async function examine(identity: WalletEnvironment, log: Logger, db: Db): Promis
 /** Changes nothing, and works before the first start too. */
 export async function doctor(identity: Environment, log: Logger, walletId?: string): Promise<DoctorReport> {
   const wallets = walletId === undefined ? [identity, ...identity.further] : [walletIn(identity, walletId)];
-  const checks = checkKeys(identity);
   const url = identity.settings.databaseUrl.reveal();
+  const checks = [
+    ...checkKeys(identity),
+    ...checkKeyFiles(identity.keyFiles),
+    ...identity.warnings.map((warning) => warn("settings", warning, "Correct its name, or unset it.")),
+    ...(engineOf(url) === "sqlite" ? checkWritable(url) : []),
+  ];
   const modules = modulesAmong(identity.features);
   const found = await findReadOnly(url, MIGRATIONS, modules, otherWallets(identity.settings)).catch(
     (error: unknown) => {
@@ -135,6 +141,7 @@ export async function doctor(identity: Environment, log: Logger, walletId?: stri
   // An empty one stands in, for the checks that a first start makes.
   const store = found ?? (await openStore(":memory:", { modules, wallets: otherWallets(identity.settings) }));
   try {
+    checks.push(await checkPort(store.db, identity.settings));
     const examined = await Promise.all(
       wallets.map((wallet) => examine(wallet, log, inWallet(store.db, wallet.settings.walletId))),
     );

@@ -214,12 +214,12 @@ test("deleting an endpoint drops its queue, URL and secret, even with a request 
   const held: ((status: number) => void)[] = [];
   const doomed = await startReceiver(() => new Promise((resolve) => held.push(resolve)));
   const other = await startReceiver();
-  const { row } = await addEndpoint(store.write, baseSettings, doomed.url);
+  const added = await addEndpoint(store.write, baseSettings, doomed.url);
   await emit(store, "a1", "a2");
   startDispatcher(store, operatorAt(other.url));
   const answer = await waitFor(() => held[0]);
 
-  await store.write((db) => deleteEndpoint(db, row.id));
+  await store.write((db) => deleteEndpoint(db, added.id));
   answer(500);
   await emit(store, "a3");
   await waitFor(async () => (await deliveriesIn(store)).length === 3);

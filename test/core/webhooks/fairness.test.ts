@@ -161,9 +161,9 @@ describe.for(["sqlite", "postgres"])("on %s", (engine) => {
 
   here("a deleted endpoint's long queue is dropped in parts", async () => {
     const store = await installedStore(engine);
-    const { row } = await addEndpoint(store.write, baseSettings, (await startReceiver()).url);
+    const added = await addEndpoint(store.write, baseSettings, (await startReceiver()).url);
     await append(store, dust(1_200, 1));
-    await store.write((db) => queueAll(db, row.id).then(() => deleteEndpoint(db, row.id)));
+    await store.write((db) => queueAll(db, added.id).then(() => deleteEndpoint(db, added.id)));
     const left = async () => (await store.db.selectFrom("webhook_queue").select("seq").execute()).length;
     expect(await left()).toBe(200);
     startDispatcher(store, {});

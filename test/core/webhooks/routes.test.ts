@@ -71,6 +71,7 @@ test("an endpoint is added, delivered to, listed without its secret, and deleted
       id,
       url: receiver.url,
       wallets: ["main"],
+      events: ["*"],
       createdAt: added.data.createdAt,
       backlog: 0,
       givenUp: 0,

@@ -152,6 +152,24 @@ test("with AUTO_SWEEP off only a request moves money, and a repeat gives the sam
   expect(deposit?.sweep?.hash).toBe(transaction);
 });
 
+test("a repeated request for sweeps gives the first one's, and leaves a later deposit alone", async () => {
+  const world = await startWorld({ AUTO_SWEEP: "false" });
+  const { chain, service } = world;
+  async function payAndAsk(amount: bigint) {
+    const recipientAddress = await service.newAddress();
+    await chain.pay(recipientAddress, amount);
+    const isWaiting = (deposit) =>
+      deposit.recipientAddress === recipientAddress && deposit.sweep?.reason === "auto_sweep_off";
+    await mineUntil(chain, service, async () => (await service.deposits()).some(isWaiting));
+    const { body } = await service.request("POST", `${W}/sweeps`, {}, { "idempotency-key": "once" });
+    return body.data.map(({ id }) => id);
+  }
+  const first = await payAndAsk(ONE);
+  expect(first).toHaveLength(1);
+  expect(await payAndAsk(TWO)).toEqual(first);
+  expect((await service.deposits())[1]?.sweep?.reason).toBe("auto_sweep_off");
+});
+
 test("/update catches up by itself, and lists the addresses with enough balance and confirmations", async () => {
   const { chain, service } = await startWorld({ AUTO_SWEEP: "false", POLL_INTERVAL_MS: "60000" });
   const [old, recent, empty] = [

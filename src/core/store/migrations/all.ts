@@ -9,6 +9,7 @@ import { wallets } from "./008-wallets.js";
 import { support } from "./009-support.js";
 import { delegation } from "./010-delegation.js";
 import { retention } from "./011-retention.js";
+import { integrators } from "./012-integrators.js";
 
 export type Migrations = readonly (readonly string[])[];
 
@@ -29,4 +30,5 @@ export const MIGRATIONS: Migrations = [
   support,
   delegation,
   retention,
+  integrators,
 ];

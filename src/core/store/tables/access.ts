@@ -13,6 +13,7 @@ export interface ApiKeyRow {
   sealed_hmac_secret: string;
   created_at: UnixMs;
   revoked_at: UnixMs | null;
+  last_used_at: UnixMs | null;
 }
 
 /** The HMACs of requests that changed something, kept until well after their timestamps expire. */
@@ -21,6 +22,13 @@ export interface UsedHmacRow {
   seq: number;
   hmac: string;
   expires_at: UnixMs;
+}
+
+/** What a request with an `Idempotency-Key` made. */
+export interface RequestResultRow {
+  request_hash: string;
+  /** JSON, and never a secret. */
+  result: string;
 }
 
 /** At most one row, which `/readyz` changes to see whether writes work. */
@@ -32,5 +40,6 @@ export interface WriteProbeRow {
 export interface AccessTables {
   api_keys: ApiKeyRow;
   used_hmacs: UsedHmacRow;
+  request_results: RequestResultRow;
   write_probe: WriteProbeRow;
 }

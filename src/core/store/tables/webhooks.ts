@@ -10,6 +10,8 @@ export interface WebhookRow {
   active: Flag;
   /** The ids of the wallets whose events it gets, with commas between, or `*`. */
   wallets: string;
+  /** The names and prefixes of the events that it gets, with commas between, or `*`. */
+  events: string;
   /** Events up to this position have been queued for it. */
   queued_position: number;
   created_at: UnixMs;
