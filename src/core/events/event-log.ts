@@ -83,10 +83,15 @@ export async function listEvents(db: Db, filter: EventFilter, page: PageRequest)
 }
 
 /**
- * The log never ends, so `next` is always a place to go on from. It passes the events that the filter left out,
- * or it would expire when those are dropped.
+ * The log never ends, so `next` is always a place to go on from. Where events expire, it passes those that the
+ * filter left out, or it would expire with them. A process may lack the setting, so a dropped event counts as well.
  */
-export async function followEvents(db: Db, filter: EventFilter, page: PageRequest): Promise<Page<EventView>> {
+export async function followEvents(
+  db: Db,
+  filter: EventFilter,
+  page: PageRequest,
+  expires = false,
+): Promise<Page<EventView>> {
   const last = await lastPosition(db);
   const { items, next } = await readEvents(db, filter, page);
   const reached = items.at(-1)?.seq ?? page.after ?? 0;
@@ -100,7 +105,10 @@ export async function followEvents(db: Db, filter: EventFilter, page: PageReques
       "Events after this cursor were older than RETAIN_DAYS, and are gone. Start again without a cursor, and list the deposits for what you missed.",
     );
   }
-  return { items: items.map(viewEvent), next: Math.max(next ?? last, reached, dropped) };
+  return {
+    items: items.map(viewEvent),
+    next: Math.max(next ?? (expires || dropped > 0 ? last : 0), reached, dropped),
+  };
 }
 
 function readEvents(
