@@ -156,6 +156,69 @@ export interface Summary {
   }[];
 }
 
+/** One asset on all deposit addresses together. */
+export interface AssetReport {
+  asset: Asset;
+  /** In base units. */
+  openingBalance: string;
+  /** In base units. */
+  deposits: string;
+  /** What the gas tank sent to the addresses. In base units. */
+  topUps: string;
+  /** Surpluses that are credited to nobody. In base units. */
+  uncredited: string;
+  /** What reached the pool. In base units. */
+  swept: string;
+  /** Network fees that the addresses paid, or what a token kept of a sweep. In base units. */
+  fees: string;
+  /** What left in any other way. In base units. */
+  outflows: string;
+  /** In base units. */
+  closingBalance: string;
+}
+
+/** A null figure is unknown, and `notes` says why. */
+export type GasTankReport = {
+  /** In EIP-55 form. */
+  address: string;
+  asset: Asset;
+  /** In base units. */
+  openingBalance: string | null;
+  /** In base units. */
+  received: string | null;
+  /** In base units. */
+  topUps: string;
+  /** The network fees of all of the tank's transactions. In base units. */
+  fees: string;
+  /** The part of `fees` that was for sending top-ups. In base units. */
+  topUpFees: string;
+  /** In base units. */
+  outflows: string;
+  /** In base units. */
+  closingBalance: string | null;
+} | null;
+
+export interface Report {
+  walletId: string;
+  chainId: number;
+  /** ISO 8601. */
+  from: string | null;
+  /** ISO 8601. */
+  to: string | null;
+  /** False while the period is not over. It then ends at the confirmed block. */
+  complete: boolean;
+  /** The closing balances are those after this block. */
+  block: {
+    number: number;
+    /** ISO 8601. */
+    time: string | null;
+  } | null;
+  assets: AssetReport[];
+  gasTank: GasTankReport;
+  /** For people: why a figure is unknown, or may change. */
+  notes: string[];
+}
+
 export interface DepositAddress {
   /** In EIP-55 form. */
   address: string;
@@ -192,6 +255,8 @@ export interface Deposit {
   hash: string | null;
   blockNumber: number;
   blockHash: string;
+  /** The time of its block, in ISO 8601. Null if that is not known yet. */
+  blockTime: string | null;
   /** The block that includes it is the first. */
   confirmations: number;
   /** In EIP-55 form. */
@@ -335,6 +400,10 @@ export interface Sweep {
   /** More about the reason, such as the node's last refusal. Not for parsing. */
   detail: string | null;
   hash: string | null;
+  /** Null until it has reached the pool. */
+  blockNumber: number | null;
+  /** The time of its block, in ISO 8601. Null if that is not known yet. */
+  blockTime: string | null;
   /** The block that includes it is the first. */
   confirmations: number;
   /** In base units. */
@@ -555,6 +624,14 @@ export interface Queries {
     /** Counts deposits over 30 days (the default) or 48 hours, in UTC. */
     interval?: "day" | "hour";
   };
+  "GET /v1/wallets/main/report": {
+    /** The period's first moment, in ISO 8601. A date such as 2026-01-01 means midnight UTC. */
+    from?: string;
+    /** The first moment after the period, in ISO 8601. A date such as 2026-01-01 means midnight UTC. */
+    to?: string;
+    /** JSON, unless `csv`. */
+    format?: "json" | "csv";
+  };
   "GET /v1/wallets/main/addresses": {
     /** An address: 40 hex digits, with or without 0x. */
     address?: string;
@@ -578,6 +655,10 @@ export interface Queries {
     /** Your own unique name for it. */
     reference?: string;
     held?: boolean;
+    /** The period's first moment, in ISO 8601. A date such as 2026-01-01 means midnight UTC. */
+    from?: string;
+    /** The first moment after the period, in ISO 8601. A date such as 2026-01-01 means midnight UTC. */
+    to?: string;
     limit?: number;
     /** `meta.nextCursor` of the page before. */
     cursor?: string;
@@ -617,6 +698,10 @@ export interface Queries {
     /** `native`, or a token's address. */
     asset?: string;
     status?: "WAITING" | "PENDING" | "SUCCESS" | "FAILED";
+    /** The period's first moment, in ISO 8601. A date such as 2026-01-01 means midnight UTC. */
+    from?: string;
+    /** The first moment after the period, in ISO 8601. A date such as 2026-01-01 means midnight UTC. */
+    to?: string;
     limit?: number;
     /** `meta.nextCursor` of the page before. */
     cursor?: string;
@@ -842,6 +927,7 @@ export interface Answers {
   };
   "GET /v1/wallets/main": Wallet;
   "GET /v1/wallets/main/summary": Summary;
+  "GET /v1/wallets/main/report": Report;
   "POST /v1/wallets/main/addresses": DepositAddress;
   "GET /v1/wallets/main/addresses": DepositAddress[];
   "GET /v1/wallets/main/addresses/{address}": DepositAddress;

@@ -36,6 +36,20 @@ export class IntegratorClient {
     return this.#data({ method: "GET", path: `${this.#path}/summary`, query: { interval } });
   }
 
+  /** The balances and movements from `from` until just before `to`. A date such as `2026-01-01` means midnight UTC. */
+  report(period: Api.Period = {}): Promise<Api.Report> {
+    return this.#data({ method: "GET", path: `${this.#path}/report`, query: period });
+  }
+
+  /** The same as the text of a CSV file. */
+  reportCsv(period: Api.Period = {}): Promise<string> {
+    return send(this.#options, {
+      method: "GET",
+      path: `${this.#path}/report`,
+      query: { ...period, format: "csv" },
+    });
+  }
+
   /** A known `reference` gives the same address again, and so does a repeat with one `idempotencyKey`. */
   createAddress(
     body: Bodies["POST /v1/wallets/main/addresses"] = {},

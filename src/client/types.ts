@@ -12,6 +12,7 @@ export type {
   IssuedApiKey,
   NewWebhook,
   OwnershipProof,
+  Report,
   Rescan,
   Salvage,
   SigningRecord,
@@ -101,6 +102,8 @@ interface ByAsset {
 }
 
 export interface Selection extends Omit<Criteria<"GET /status/{txHash}">, "asset">, ByAsset {}
+
+export interface Period extends Omit<Criteria<"GET /v1/wallets/main/report">, "format"> {}
 
 export interface AddressFilter extends Criteria<"GET /v1/wallets/main/addresses">, Paging {}
 

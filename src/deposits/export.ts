@@ -1,3 +1,4 @@
+import { formatEther } from "viem";
 import { checksummed } from "../core/eip55.js";
 import type { AmountView } from "../core/installation/assets.js";
 import { NATIVE } from "../core/primitives.js";
@@ -6,13 +7,16 @@ import type { Page, PageRequest } from "../core/store/paging.js";
 import type { Db } from "../core/store/schema.js";
 import { countAddresses, readAddresses } from "./addresses/queries.js";
 import { countDeposits } from "./credits/queries.js";
-import { type DepositView, listDeposits } from "./credits/view.js";
+import { type DepositView, depositsDuring, listDeposits } from "./credits/view.js";
+import { csvLine } from "./csv.js";
+import { type Period, spanOf } from "./dating/periods.js";
 import { countSalvages, listSalvages, type SalvageView } from "./salvages/rows.js";
 import { countSweeps } from "./sweeps/queries.js";
-import { listSweeps, type SweepView } from "./sweeps/view.js";
+import { listSweeps, type SweepView, sweepsDuring } from "./sweeps/view.js";
 import type { AddressRow } from "./tables.js";
+import { listTopUps, type TopUpView, topUpsDuring } from "./tank/top-ups.js";
 
-export type ExportedTable = "addresses" | "deposits" | "sweeps" | "salvages";
+export type ExportedTable = "addresses" | "deposits" | "sweeps" | "top-ups" | "salvages";
 export type ExportFormat = "csv" | "jsonl";
 
 type Columns<Row> = Readonly<Record<string, (row: Row) => unknown>>;
@@ -45,13 +49,23 @@ const DEPOSIT_COLUMNS: Columns<DepositView> = {
   sweepId: (row) => row.sweep?.id,
   sweepStatus: (row) => row.sweep?.status,
   sweepHash: (row) => row.sweep?.hash,
-  ...fields<DepositView>("metadata", "createdAt", "walletId", "held", "holdReason"),
+  ...fields<DepositView>("metadata", "createdAt", "walletId", "held", "holdReason", "blockTime"),
 };
 
 const SWEEP_COLUMNS: Columns<SweepView> = {
   ...fields<SweepView>("id", "status", "reason", "address"),
   ...AMOUNT_COLUMNS,
   ...fields<SweepView>("feeRaw", "hash", "confirmations", "depositIds", "createdAt", "walletId"),
+  blockNumber: (row) => row.blockNumber,
+  feeAsset: () => NATIVE,
+  fee: (row) => row.feeRaw && formatEther(BigInt(row.feeRaw)),
+  blockTime: (row) => row.blockTime,
+};
+
+const TOP_UP_COLUMNS: Columns<TopUpView> = {
+  ...fields<TopUpView>("hash", "walletId", "address"),
+  ...AMOUNT_COLUMNS,
+  ...fields<TopUpView>("fee", "feeRaw", "blockNumber", "blockTime", "confirmations"),
 };
 
 const SALVAGE_COLUMNS: Columns<SalvageView> = {
@@ -59,21 +73,12 @@ const SALVAGE_COLUMNS: Columns<SalvageView> = {
   ...fields<SalvageView>("standard", "amountRaw", "pool", "feeRaw", "hash", "confirmations", "createdAt"),
 };
 
-/** What a spreadsheet would take for a formula. The apostrophe is here so that the mark can be undone. */
-const FORMULA_START = /^(?:['\t\r\n]|[\s\p{Cf}]*[=+\-@＝＋－＠])/u;
-
-function csvCell(value: unknown): string {
-  const plain = typeof value === "object" && value !== null ? JSON.stringify(value) : String(value ?? "");
-  const text = FORMULA_START.test(plain) ? `'${plain}` : plain;
-  return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
-}
-
 const LINES: Record<ExportFormat, (cells: [string, unknown][]) => string> = {
-  csv: (cells) => cells.map(([, value]) => csvCell(value)).join(),
-  jsonl: (cells) => JSON.stringify(Object.fromEntries(cells)),
+  csv: (cells) => csvLine(cells.map(([, value]) => value)),
+  jsonl: (cells) => `${JSON.stringify(Object.fromEntries(cells))}\n`,
 };
 
-const COUNTS = {
+const COUNTS: Partial<Record<ExportedTable, (db: Db) => Promise<number>>> = {
   addresses: countAddresses,
   deposits: countDeposits,
   sweeps: countSweeps,
@@ -81,20 +86,21 @@ const COUNTS = {
 };
 
 /** Yields the text a page at a time. Give it a snapshot, and the rows are all of one moment. */
-export function exportTable(
+export async function* exportTable(
   db: Db,
   table: ExportedTable,
   format: ExportFormat,
-  onProgress: (done: number, total: number) => void,
+  onProgress: (done: number, total: number | undefined) => void,
+  period?: Period,
 ): AsyncGenerator<string> {
   async function* write<Row>(
     columns: Columns<Row>,
     read: (page: PageRequest) => Promise<Page<Row>>,
   ): AsyncGenerator<string> {
-    const total = await COUNTS[table](db);
+    const total = period ? undefined : await COUNTS[table]?.(db);
     const line = (row: Row): string =>
-      `${LINES[format](Object.entries(columns).map(([name, cell]) => [name, cell(row) ?? null]))}\n`;
-    if (format === "csv") yield `${Object.keys(columns).join()}\n`;
+      LINES[format](Object.entries(columns).map(([name, cell]) => [name, cell(row) ?? null]));
+    if (format === "csv") yield csvLine(Object.keys(columns));
     let done = 0;
     for await (const rows of allPages(read)) {
       yield rows.map(line).join("");
@@ -102,9 +108,15 @@ export function exportTable(
       onProgress(done, total);
     }
   }
-  if (table === "deposits")
-    return write(DEPOSIT_COLUMNS, (page) => listDeposits(db, { withDust: true }, page));
-  if (table === "sweeps") return write(SWEEP_COLUMNS, (page) => listSweeps(db, {}, page));
-  if (table === "salvages") return write(SALVAGE_COLUMNS, (page) => listSalvages(db, {}, page));
-  return write(ADDRESS_COLUMNS, (page) => readAddresses(db, page));
+  if (table === "addresses") return yield* write(ADDRESS_COLUMNS, (page) => readAddresses(db, page));
+  if (table === "salvages") return yield* write(SALVAGE_COLUMNS, (page) => listSalvages(db, {}, page));
+  if (table === "top-ups") {
+    // Older top-ups come with their blocks' times, so even the whole list has to wait for those.
+    const during = await topUpsDuring(db, await spanOf(db, period ?? {}));
+    return yield* write(TOP_UP_COLUMNS, (page) => listTopUps(db, during, page));
+  }
+  const span = period && (await spanOf(db, period));
+  const during = span && (await (table === "sweeps" ? sweepsDuring : depositsDuring)(db, span));
+  if (table === "sweeps") return yield* write(SWEEP_COLUMNS, (page) => listSweeps(db, { during }, page));
+  yield* write(DEPOSIT_COLUMNS, (page) => listDeposits(db, { withDust: true, during }, page));
 }

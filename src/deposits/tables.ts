@@ -26,7 +26,8 @@ export interface InquiryRow {
 }
 
 /** `gas` is a fee paid out of top-ups; `fee` is one paid out of deposits. A `surplus` is credited to nobody. */
-export type EntryKind = "deposit" | "top_up" | "surplus" | "swept" | "fee" | "gas" | "outflow";
+export const ENTRY_KINDS = ["deposit", "top_up", "surplus", "swept", "fee", "gas", "outflow"] as const;
+export type EntryKind = (typeof ENTRY_KINDS)[number];
 
 /** The journal: every movement of value on the canonical chain. A reorg deletes its rows. */
 export interface EntryRow {
@@ -62,6 +63,36 @@ export interface TotalRow {
   amount: AmountText;
 }
 
+/** Sums of the journal and of the gas tank's, up to a block. A change at or before that block deletes the row. */
+export interface CheckpointRow {
+  block_number: number;
+  /** JSON: amounts by name. */
+  sums: string;
+}
+
+/** One for each block in which something is booked. */
+export interface BlockTimeRow {
+  number: number;
+  /** In Unix seconds. Null until the worker has asked the node. */
+  time: number | null;
+}
+
+/** The gas tank's own journal. It serves reports, and decides no payment. */
+export interface TankEntryRow {
+  /** For a transaction of the tank, its hash. */
+  id: string;
+  block_number: number;
+  /** `sent` is any transaction but a top-up: a flush, a batch or a deployment, say. */
+  kind: "received" | "top_up" | "sent";
+  /** Worked out from the tank's balance. */
+  inferred: Flag;
+  nonce: number | null;
+  recipient: Address | null;
+  amount: AmountText;
+  /** Null where no node gave the receipt. */
+  fee: AmountText | null;
+}
+
 export type DepositStatus = "PENDING" | "SUCCESS" | "FAILED";
 export type DepositSource = "transaction" | "internal" | "token" | "withdrawal" | "balance";
 
@@ -80,6 +111,8 @@ export interface DepositRow {
   sender: Address | null;
   block_number: number;
   block_hash: Hex;
+  /** In Unix seconds. It stays when a reorg takes the block. */
+  block_time?: number | null;
   revision: number;
   /** 0 while the amount still has to be compared with the address's balance. */
   verified: Flag;
@@ -144,6 +177,9 @@ declare module "../core/store/schema.js" {
     entries: EntryRow;
     balances: BalanceRow;
     totals: TotalRow;
+    checkpoints: CheckpointRow;
+    block_times: BlockTimeRow;
+    tank_entries: TankEntryRow;
     deposits: DepositRow;
     surpluses: SurplusRow;
     skipped_blocks: SkippedBlocksRow;

@@ -1,8 +1,8 @@
 import type { Header } from "../core/chain/blocks.js";
 import { NodeFault } from "../core/chain/errors.js";
-import { getCoinBalance } from "../core/chain/state.js";
 import type { Work } from "../core/feature.js";
-import { readInstallation, readProgress, updateProgress } from "../core/installation/state.js";
+import { readProgress, updateProgress } from "../core/installation/state.js";
+import { ReportUpkeep } from "./report/upkeep.js";
 import { countRequests, openRequests, updateRequest } from "./requests.js";
 import { BalanceChecks } from "./scan/balance-checks.js";
 import { Rescanner } from "./scan/rescanner.js";
@@ -13,7 +13,6 @@ import { Sweeper } from "./sweeps/sweeper.js";
 import type { RequestRow } from "./tables.js";
 
 const FOLLOW_UP_PAGES_PER_STEP = 10;
-const TANK_READ_INTERVAL_BLOCKS = 16;
 
 /** The main job's share of the worker's step: balances, sweeps and requests. */
 export class DepositWork implements Work {
@@ -21,18 +20,19 @@ export class DepositWork implements Work {
   readonly #checks: BalanceChecks;
   readonly #rescanner: Rescanner;
   readonly #sweeper: Sweeper;
+  readonly #reports: ReportUpkeep;
   #requests: readonly RequestRow[] = [];
   #woken = false;
   /** What the database has, once this worker has read it. */
   #senderListProblem: string | null | undefined;
-  #tankDueAt = 0;
 
   constructor(
     private readonly parts: SweeperParts & Pick<ScannerParts, "blockedSenders">,
     private readonly stop: AbortSignal,
   ) {
-    this.subscriber = new Scanner(parts, ({ touchesTank }) => {
-      if (touchesTank) this.#tankDueAt = 0;
+    this.#reports = new ReportUpkeep(parts);
+    this.subscriber = new Scanner(parts, ({ tankEntries }) => {
+      if (tankEntries.length > 0) this.#reports.onTankMoved();
     });
     this.#checks = new BalanceChecks(this.subscriber);
     this.#rescanner = new Rescanner(this.subscriber);
@@ -71,7 +71,7 @@ export class DepositWork implements Work {
       more = (await this.#attempt("check", () => this.#check(request))) || more;
     }
     more = (await this.#attempt("rescan", () => this.#rescanner.step(ofKind("rescan")))) || more;
-    await this.#attempt("reading the gas tank", () => this.#readTank(head));
+    more = (await this.#attempt("reading the gas tank", () => this.#reports.step(head))) || more;
     return (await this.subscriber.followUp(0)) || more;
   }
 
@@ -93,17 +93,6 @@ export class DepositWork implements Work {
     const isLeft = next <= (last ?? 0);
     await this.parts.write((db) => updateRequest(db, seq, isLeft ? { next } : { done_at: Date.now() }));
     return isLeft;
-  }
-
-  async #readTank(head: Header): Promise<void> {
-    if (head.number < this.#tankDueAt) return;
-    const { db, write, node } = this.parts;
-    const { gas_tank } = await readInstallation(db);
-    if (gas_tank) {
-      const balance = await getCoinBalance(node, gas_tank, head);
-      await write((books) => updateProgress(books, { tank_balance: balance.toString() }));
-    }
-    this.#tankDueAt = head.number + TANK_READ_INTERVAL_BLOCKS;
   }
 
   /** A fault of the node in one job must not hold up the others. */

@@ -16,16 +16,34 @@ export function OneOf<const Word extends string>(
 }
 
 /** A request's fields. Unknown ones are refused: a mistyped filter or `reference` must not pass unnoticed. */
-export function Exactly<Fields extends TProperties>(fields: Fields): TObject<Fields> {
-  return Type.Object(fields, { additionalProperties: false });
+export function Exactly<Fields extends TProperties>(fields: Fields, example?: object): TObject<Fields> {
+  return Type.Object(fields, { additionalProperties: false, ...(example && { examples: [example] }) });
 }
 
-export const AddressText = Type.String({ pattern: "^0x[0-9a-fA-F]{40}$", description: "In EIP-55 form." });
-export const HashText = Type.String({ pattern: "^0x[0-9a-f]{64}$" });
-export const SignatureText = Type.String({ pattern: "^0x[0-9a-f]{130}$" });
-export const RawAmount = Type.String({ pattern: "^-?\\d+$", description: "In base units." });
-export const Amount = Type.String({ pattern: "^-?\\d+(\\.\\d+)?$", description: "In whole units." });
-export const Time = Type.String({ description: "ISO 8601." });
+export const EXAMPLE_ADDRESS = "0x9858EfFD232B4033E47d90003D41EC34EcaEda94";
+export const EXAMPLE_HASH = "0x6e0179e054e8246d60238e57c9866f57ec4fe5b0e947924ad630ddcc4dc04a7a";
+
+export const AddressText = Type.String({
+  pattern: "^0x[0-9a-fA-F]{40}$",
+  description: "In EIP-55 form.",
+  examples: [EXAMPLE_ADDRESS],
+});
+export const HashText = Type.String({ pattern: "^0x[0-9a-f]{64}$", examples: [EXAMPLE_HASH] });
+export const SignatureText = Type.String({
+  pattern: "^0x[0-9a-f]{130}$",
+  examples: [`0x${"5a".repeat(64)}1b`],
+});
+export const RawAmount = Type.String({
+  pattern: "^-?\\d+$",
+  description: "In base units.",
+  examples: ["1500000000000000000"],
+});
+export const Amount = Type.String({
+  pattern: "^-?\\d+(\\.\\d+)?$",
+  description: "In whole units.",
+  examples: ["1.5"],
+});
+export const Time = Type.String({ description: "ISO 8601.", examples: ["2026-01-15T09:30:00.000Z"] });
 
 /** What callers send is checked by `inputs.ts`, which can say what is wrong with it. */
 export const AddressInput = Type.String({ description: "An address: 40 hex digits, with or without 0x." });
@@ -34,9 +52,11 @@ export const HashInput = Type.String({
 });
 export const AssetInput = Type.String({ description: "`native`, or a token's address." });
 
+export const MAX_REFERENCE_LENGTH = 256;
+
 export const Reference = Type.String({
   minLength: 1,
-  maxLength: 256,
+  maxLength: MAX_REFERENCE_LENGTH,
   description: "Your own unique name for it.",
 });
 

@@ -18,6 +18,10 @@ export type Routes<Parts = object> = SharedRoutes<Parts & RouteParts>;
 export type Access = Scope | "any" | "open" | "unlimited";
 
 declare module "fastify" {
+  interface FastifySchema {
+    /** The body is needed although each of its fields is optional. */
+    needsBody?: boolean;
+  }
   interface FastifyContextConfig {
     /** Every route must declare it. */
     access?: Access;

@@ -9,6 +9,11 @@ export interface BlockId {
   readonly hash: Hex;
 }
 
+/** A block whose header may not have been read. */
+export interface MaybeDated extends BlockId {
+  readonly timestamp?: number | undefined;
+}
+
 export interface Header extends BlockId {
   readonly parentHash: Hex;
   readonly timestamp: number;

@@ -168,8 +168,9 @@ export async function rewindChain(
 ): Promise<void> {
   const { number, hash } = ancestor;
   const before = await readProgress(db);
-  await forgetBlocks(db, ">=", number);
-  await rememberBlock(db, ancestor);
+  const isRemembered = (await hashAt(db, number)) === hash;
+  await forgetBlocks(db, ">=", isRemembered ? number + 1 : number);
+  if (!isRemembered) await rememberBlock(db, ancestor);
   await updateProgress(db, {
     scanned_number: number,
     scanned_hash: hash,

@@ -1,4 +1,4 @@
-import type { BlockId } from "../chain/blocks.js";
+import type { BlockId, MaybeDated } from "../chain/blocks.js";
 import type { Address, Hex } from "../primitives.js";
 import type { Db } from "../store/schema.js";
 import type { InstallationRow, ProgressRow } from "../store/tables/installation.js";
@@ -32,6 +32,12 @@ export async function hashAt(db: Db, number: number): Promise<Hex | undefined> {
   return (await db.selectFrom("blocks").select("hash").where("number", "=", number).executeTakeFirst())?.hash;
 }
 
+/** In Unix seconds. Null for a block that is not remembered with its time. */
+export async function timeAt(db: Db, number: number): Promise<number | null> {
+  const block = await db.selectFrom("blocks").select("time").where("number", "=", number).executeTakeFirst();
+  return block?.time ?? null;
+}
+
 /** Undefined before the first start. */
 export function findInstallation(db: Db): Promise<InstallationRow | undefined> {
   return db.selectFrom("installation").selectAll().executeTakeFirst();
@@ -49,8 +55,11 @@ export async function addPool(db: Db, address: Address): Promise<void> {
     .execute();
 }
 
-export async function rememberBlock(db: Db, { number, hash }: BlockId): Promise<void> {
-  await db.insertInto("blocks").values({ number, hash }).execute();
+export async function rememberBlock(db: Db, { number, hash, timestamp }: MaybeDated): Promise<void> {
+  await db
+    .insertInto("blocks")
+    .values({ number, hash, time: timestamp ?? null })
+    .execute();
 }
 
 export async function forgetBlocks(db: Db, comparison: "<" | ">=", number: number): Promise<void> {
@@ -87,6 +96,7 @@ export async function insertInstallation(
       checked_number: -1,
       checked_seq: 0,
       tank_low: 0,
+      unlisted_number: -1,
     })
     .execute();
   await rememberBlock(db, start);

@@ -77,3 +77,8 @@ export async function newestAttemptsTo(
     .execute();
   return rows.map(({ hash }) => hash);
 }
+
+/** A subquery: the blocks in which the sender has used a nonce. */
+export function selectBlocksSentIn(db: Db, sender: Address) {
+  return db.selectFrom("used_nonces").select("block_number").where("sender", "=", sender);
+}

@@ -40,3 +40,33 @@ export function byHolding(
   const holding = [equals(`${table}.address`, filter.address), equals(`${table}.asset`, filter.asset)];
   return filter.status === "SUCCESS" ? [...holding, status] : [status, ...holding];
 }
+
+/** A filter for a list, which is read in the order of a column. */
+export interface Bounded {
+  /** The values of that column between which all matching rows lie. */
+  readonly range: Condition;
+  readonly exact: Condition;
+}
+
+/** With the range, a page reads only the rows of that stretch, however long the table is. */
+export async function bounded<Tables, From extends keyof Tables>(
+  rows: SelectQueryBuilder<Tables, From, object>,
+  orderColumn: string,
+  exact: Condition,
+): Promise<Bounded> {
+  // Adding 0 keeps the planner from walking the whole table in that order.
+  const place = sql`${sql.ref(orderColumn)} + 0`;
+  const { low, high } = (await rows
+    .select([sql<number | null>`min(${place})`.as("low"), sql<number | null>`max(${place})`.as("high")])
+    .where(exact)
+    .executeTakeFirstOrThrow()) as { low: number | null; high: number | null };
+  return { range: sql<SqlBool>`${sql.ref(orderColumn)} between ${low ?? 0} and ${high ?? -1}`, exact };
+}
+
+/** The range goes with any index that ends in the list's order. */
+export function whereBounded<Tables, From extends keyof Tables, Row>(
+  query: SelectQueryBuilder<Tables, From, Row>,
+  filter: Bounded | undefined,
+): SelectQueryBuilder<Tables, From, Row> {
+  return filter ? query.where(filter.range).where(unindexed(filter.exact)) : query;
+}

@@ -32,6 +32,7 @@ import { Holdings } from "./holdings.js";
 import { checkNonces, countSent } from "./nonces.js";
 import { patiently } from "./patience.js";
 import { type AuditReport, totalsOf } from "./report.js";
+import { checkCheckpoints } from "./reporting.js";
 import { addressRow, type Scope } from "./scope.js";
 import { checkHoldsAndSalvages } from "./support.js";
 
@@ -46,6 +47,8 @@ export interface AuditOptions extends BlockOptions {
   readonly modules?: readonly Feature[];
   /** The only rightful payees. Without them, the database's word is taken. */
   readonly pools?: readonly Address[] | undefined;
+  /** The last block to audit. By default, the confirmed one. */
+  readonly block?: number | undefined;
 }
 
 /** Compares one snapshot of the books with the chain, so a service may go on writing meanwhile. */
@@ -63,7 +66,12 @@ async function auditSnapshot(db: Db, options: AuditOptions): Promise<AuditReport
   }
   await bindChain(node, installation.chain_id);
   const head = await getHeader(node, "latest");
-  const number = await lastFinalBlock(db);
+  const final = await lastFinalBlock(db);
+  const { block: number = final } = options;
+  if (number < installation.start_block || number > final)
+    throw new SettingsError([
+      `--block must be from ${installation.start_block}, where the books begin, to ${final}, their last confirmed block.`,
+    ]);
   if (number > head.number)
     throw new Error(`The books reach block ${number}, but the node only ${head.number}. Use a synced node.`);
   const assets = await readAssets(db);
@@ -79,12 +87,14 @@ async function auditSnapshot(db: Db, options: AuditOptions): Promise<AuditReport
     gasTank: keyring.signer?.gasTank ?? installation.gas_tank,
   };
   const findings = new Findings();
-  await checkSetting(scope, findings, assets);
+  await checkSetting(scope, findings, assets, final);
   // First, since a node may keep the state of this block for minutes only.
   const { holdings, addresses, hasState } = await checkAddresses(scope, findings, options);
-  const hasBlocks = await checkBlocks(scope, findings, options);
+  const { hasBlocks, gasTankTotals } = await checkBlocks(scope, findings, options);
+  await checkCheckpoints(scope, findings);
   await checkHoldsAndSalvages(scope, findings);
-  const held = await sumHeld(db);
+  // The books keep no history of holds.
+  const held = number === final ? await sumHeld(db) : new Map();
   for (const module of options.modules ?? [])
     await module.audit?.({ db, node, block: scope.block }, findings);
   if ((await getHeader(node, number)).hash !== scope.block.hash)
@@ -108,6 +118,7 @@ async function auditSnapshot(db: Db, options: AuditOptions): Promise<AuditReport
     gasTank: scope.gasTank && checksummed(scope.gasTank),
     addresses,
     totals: assets.map((asset) => totalsOf(asset, holdings.audited, hasState, held.get(asset.asset) ?? 0n)),
+    gasTankTotals,
     differenceCount: findings.differenceCount,
     differences: findings.differences,
     unchecked: findings.unchecked,
@@ -135,6 +146,7 @@ async function checkSetting(
   { db, node, block }: Scope,
   findings: Findings,
   assets: AssetRow[],
+  finalNumber: number,
 ): Promise<void> {
   const booked = (await hashAt(db, block.number)) ?? block.hash;
   if (booked !== block.hash)
@@ -150,7 +162,7 @@ async function checkSetting(
       .selectFrom(`${name}s`)
       .select("id")
       .where("status", "=", "SUCCESS")
-      .where((eb) => eb("block_number", ">", block.number).or("block_number", "is", null))
+      .where((eb) => eb("block_number", ">", finalNumber).or("block_number", "is", null))
       .execute();
     findings.add(
       rows.map(({ id }) => ({ row: `${name} ${id}`, message: "it succeeded in no scanned block" })),

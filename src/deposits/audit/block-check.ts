@@ -10,8 +10,9 @@ import { type Entry, type Holding, holdingKey } from "../ledger/journal.js";
 import type { Credit } from "../ledger/movements.js";
 import { isTransferToPool } from "../salvages/standards.js";
 import type { Reading } from "../scan/block-reader.js";
-import type { DepositRow, EntryRow } from "../tables.js";
+import type { DepositRow, EntryRow, TankEntryRow } from "../tables.js";
 import type { Booked } from "./booked-blocks.js";
+import { reportingDifferences } from "./reporting.js";
 import { addressRow, isAmount, type Scope } from "./scope.js";
 import { wasSalvagedBeforeListing } from "./support.js";
 
@@ -53,6 +54,7 @@ export class BlockCheck {
     differences: Difference[];
     doubts: [reason: string, row: string][];
     isComplete: boolean;
+    tankEntries: readonly TankEntryRow[];
   }> {
     if (!this.reading.traced)
       this.#doubt("blocks that the node has no traces for", `block ${this.booked.number}`);
@@ -62,7 +64,15 @@ export class BlockCheck {
     await this.#checkDeposits();
     await this.#checkSweeps();
     await this.#checkSent();
-    return { differences: this.#differences, doubts: this.#doubts, isComplete: this.#isComplete };
+    for (const { row, message } of reportingDifferences(this.booked, this.reading))
+      this.#differ(row, message);
+    const { tankEntries } = this.reading;
+    return {
+      differences: this.#differences,
+      doubts: this.#doubts,
+      isComplete: this.#isComplete,
+      tankEntries,
+    };
   }
 
   async #checkJournal(): Promise<void> {

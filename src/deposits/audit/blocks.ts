@@ -11,6 +11,7 @@ import { BlockReader, readWatched } from "../scan/block-reader.js";
 import { BlockCheck } from "./block-check.js";
 import { type Booked, bookedBlocks } from "./booked-blocks.js";
 import { patiently } from "./patience.js";
+import type { GasTankTotals } from "./report.js";
 import type { Scope } from "./scope.js";
 
 export interface BlockOptions {
@@ -21,8 +22,12 @@ export interface BlockOptions {
   readonly onProgress?: OnProgress;
 }
 
-/** Returns whether every block in which something is booked could be read. */
-export async function checkBlocks(scope: Scope, findings: Findings, options: BlockOptions): Promise<boolean> {
+/** `hasBlocks` says whether every block in which something is booked could be read. */
+export async function checkBlocks(
+  scope: Scope,
+  findings: Findings,
+  options: BlockOptions,
+): Promise<{ hasBlocks: boolean; gasTankTotals: GasTankTotals }> {
   const { db, node, block, pools, assets, gasTank, kinds } = scope;
   const { start_block } = await readInstallation(db);
   const settings = { traces: options.traces ?? true };
@@ -51,6 +56,7 @@ export async function checkBlocks(scope: Scope, findings: Findings, options: Blo
     });
   }
   let isComplete = true;
+  const paid = { topUps: 0n, fees: 0n, topUpFees: 0n };
   for await (const batch of bookedBlocks(
     scope,
     block.number,
@@ -63,9 +69,16 @@ export async function checkBlocks(scope: Scope, findings: Findings, options: Blo
         findings.doubt("blocks that the node has dropped. Use one that keeps all blocks", `block ${number}`);
       if (!(result?.isComplete ?? entries.length === 0)) isComplete = false;
       findings.add(result?.differences ?? []);
+      for (const { kind, amount, fee } of result?.tankEntries ?? []) {
+        paid.fees += BigInt(fee ?? 0);
+        if (kind !== "top_up") continue;
+        paid.topUps += BigInt(amount);
+        paid.topUpFees += BigInt(fee ?? 0);
+      }
       for (const [reason, row] of result?.doubts ?? []) findings.doubt(reason, row);
     }
     options.onProgress?.("Blocks", (batch.at(-1)?.number ?? 0) - start_block, block.number - start_block);
   }
-  return isComplete;
+  const gasTankTotals = { topUps: `${paid.topUps}`, fees: `${paid.fees}`, topUpFees: `${paid.topUpFees}` };
+  return { hasBlocks: isComplete, gasTankTotals };
 }

@@ -2,7 +2,7 @@ import type { SelectQueryBuilder } from "kysely";
 import { groupBy } from "../../core/collections.js";
 import type { UsedNonceRow } from "../../core/store/tables/sender.js";
 import type { SweepRow } from "../sweeps/tables.js";
-import type { DepositRow, EntryRow } from "../tables.js";
+import type { DepositRow, EntryRow, TankEntryRow } from "../tables.js";
 import type { Scope } from "./scope.js";
 
 /** All that the books say happened in one block. Failed deposits and sweeps claim nothing. */
@@ -12,6 +12,8 @@ export interface Booked {
   readonly deposits: readonly DepositRow[];
   readonly sweeps: readonly SweepRow[];
   readonly nonces: readonly UsedNonceRow[];
+  readonly tankEntries: readonly TankEntryRow[];
+  readonly time: number | undefined;
 }
 
 const BLOCKS_PER_BATCH = 64;
@@ -97,12 +99,22 @@ export async function* bookedBlocks(books: Books, last: number, allAfter: number
         .where(...within)
         .execute(),
     );
+    const tankEntries = byBlock(
+      await db
+        .selectFrom("tank_entries")
+        .selectAll()
+        .where(...within)
+        .execute(),
+    );
+    const dated = await db.selectFrom("block_times").selectAll().where("number", "in", numbers).execute();
     yield numbers.map((number) => ({
       number,
       entries: entries(number),
       deposits: deposits(number),
       sweeps: sweeps(number),
       nonces: nonces(number),
+      tankEntries: tankEntries(number),
+      time: dated.find((row) => row.number === number)?.time ?? undefined,
     }));
   }
 }

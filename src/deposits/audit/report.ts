@@ -1,4 +1,4 @@
-import { formatUnits } from "viem";
+import { formatEther, formatUnits } from "viem";
 import type { BlockId } from "../../core/chain/blocks.js";
 import type { Difference } from "../../core/findings.js";
 import { type AssetView, assetView } from "../../core/installation/assets.js";
@@ -22,6 +22,13 @@ export interface Totals {
   readonly held: string;
 }
 
+/** In base units of the coin, from the receipts of the gas tank's transactions. `fees` includes `topUpFees`. */
+export interface GasTankTotals {
+  readonly topUps: string;
+  readonly fees: string;
+  readonly topUpFees: string;
+}
+
 export interface AuditReport {
   /** Nothing differs, and the node had the balances, nonces and blocks. */
   readonly ok: boolean;
@@ -33,6 +40,7 @@ export interface AuditReport {
   readonly gasTank: Address | null;
   readonly addresses: number;
   readonly totals: Totals[];
+  readonly gasTankTotals: GasTankTotals;
   readonly differenceCount: number;
   readonly differences: Difference[];
   readonly unchecked: string[];
@@ -84,6 +92,14 @@ function totalsLines({
   ];
 }
 
+function gasTankLines({ gasTank, gasTankTotals: { topUps, fees, topUpFees } }: AuditReport): string[] {
+  const amounts = { "gas top-ups": topUps, fees, "  for top-ups": topUpFees };
+  const lines = Object.entries(amounts).map(
+    ([name, amount]) => `  ${name.padEnd(16)}${formatEther(BigInt(amount))}`,
+  );
+  return gasTank ? ["", "Paid by the gas tank", ...lines] : [];
+}
+
 function verdict({ ok, differenceCount, differences }: AuditReport): string {
   if (ok) return "OK: the books agree with the chain, and every outflow reached the pool.";
   if (differenceCount === 0)
@@ -101,6 +117,7 @@ export function auditLines(report: AuditReport): string[] {
     `Gas tank: ${gasTank ?? "unknown"}`,
     `Addresses: ${addresses}`,
     ...report.totals.flatMap(totalsLines),
+    ...gasTankLines(report),
     "",
     ...report.unchecked.map((reason) => `Not checked: ${reason}.`),
     ...report.differences.map(({ row, message }) => `${row}: ${message}`),

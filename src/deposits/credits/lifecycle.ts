@@ -1,9 +1,10 @@
-import type { BlockId } from "../../core/chain/blocks.js";
+import type { BlockId, Header, MaybeDated } from "../../core/chain/blocks.js";
 import { readInstallation } from "../../core/installation/state.js";
 import type { Address, Asset } from "../../core/primitives.js";
 import { unindexed } from "../../core/store/filters.js";
 import { insertRows, nextSeq } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
+import { dateBlock } from "../dating/block-times.js";
 import { findEntries, post, repost } from "../ledger/journal.js";
 import type { Credit } from "../ledger/movements.js";
 import type { DepositRow } from "../tables.js";
@@ -25,11 +26,12 @@ export interface Intake {
 /** Books new deposits as pending. One that a reorg took, and that is mined again, gets its old row back. */
 export async function recordDeposits(
   db: Db,
-  block: BlockId,
+  block: MaybeDated,
   credits: readonly Credit[],
   { minimums, blocked }: Intake = {},
 ): Promise<void> {
   if (credits.length === 0) return;
+  const block_time = await dateBlock(db, block);
   // The journal's primary key refuses a deposit that is already credited.
   await post(db, block.number, credits);
   const { hold } = await readInstallation(db);
@@ -57,6 +59,7 @@ export async function recordDeposits(
       sender,
       block_number: block.number,
       block_hash: block.hash,
+      block_time,
       verified: verified ? 1 : 0,
       sweep_id: null,
     } as const;
@@ -91,6 +94,16 @@ export async function recordDeposits(
   await revise(db, held, "deposit.held");
   // A surplus is credited by a request, at any moment.
   if (held.length > 0) await noteHoldChange(db);
+}
+
+/** No revision rises, since nothing has happened to them. */
+export async function dateDeposits(db: Db, { number, hash, timestamp }: Header): Promise<void> {
+  await db
+    .updateTable("deposits")
+    .set({ block_time: timestamp })
+    .where("block_number", "=", number)
+    .where("block_hash", "=", hash)
+    .execute();
 }
 
 /** Failed ones too. */
@@ -178,6 +191,14 @@ export function unverifiedDeposits(
     .where((eb) => unindexed(eb.and([eb("address", "in", addresses), eb("block_number", "<=", upToBlock)])))
     .orderBy("seq")
     .execute();
+}
+
+export async function countUnverifiedUpTo(db: Db, blockNumber: number): Promise<number> {
+  const { count } = await unverified(db)
+    .select(({ fn }) => fn.countAll<number>().as("count"))
+    .where((eb) => unindexed(eb("block_number", "<=", blockNumber)))
+    .executeTakeFirstOrThrow();
+  return count;
 }
 
 /** The addresses that have unverified deposits, and how many each has. */

@@ -201,3 +201,8 @@ export function countDepositsByStep(
 export function countDepositsByStatus(db: Db): Promise<Map<string, number>> {
   return countByStatus(db, "deposits", ["PENDING", "FAILED"]);
 }
+
+/** A subquery. */
+export function selectDepositBlocks(db: Db) {
+  return db.selectFrom("deposits").select("block_number");
+}

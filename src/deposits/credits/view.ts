@@ -3,10 +3,19 @@ import { checksummed } from "../../core/eip55.js";
 import { type AmountView, amountView } from "../../core/installation/assets.js";
 import { confirmationsAt } from "../../core/installation/state.js";
 import type { Address, Asset, Hex } from "../../core/primitives.js";
-import { byHolding, equals, whereEach } from "../../core/store/filters.js";
+import {
+  type Bounded,
+  bounded,
+  byHolding,
+  equals,
+  whereBounded,
+  whereEach,
+} from "../../core/store/filters.js";
 import { type Page, type PageRequest, readPage } from "../../core/store/paging.js";
 import type { Db } from "../../core/store/schema.js";
 import { addressWithReference } from "../addresses/queries.js";
+import { timeText } from "../dating/block-times.js";
+import type { Span } from "../dating/periods.js";
 import type { SweepStatus } from "../sweeps/tables.js";
 import type { DepositSource, DepositStatus, HoldReason } from "../tables.js";
 
@@ -21,6 +30,7 @@ export interface DepositView extends AmountView {
   readonly hash: Hex | null;
   readonly blockNumber: number;
   readonly blockHash: Hex;
+  readonly blockTime: string | null;
   readonly confirmations: number;
   readonly senderAddress: Address | null;
   readonly recipientAddress: Address;
@@ -46,8 +56,15 @@ export interface DepositFilter {
   readonly asset?: Asset | undefined;
   readonly reference?: string | undefined;
   readonly held?: boolean | undefined;
+  readonly during?: Bounded | undefined;
   /** Those below `MIN_DEPOSIT` too. */
   readonly withDust?: boolean;
+}
+
+/** By time and not by block number, since a failed deposit's block may be of a lost fork. */
+export function depositsDuring(db: Db, { start, end }: Span): Promise<Bounded> {
+  const inPeriod = sql<SqlBool>`(block_time >= ${start.seconds} and block_time < ${end.seconds})`;
+  return bounded(db.selectFrom("deposits"), "deposits.seq", inPeriod);
 }
 
 /** One query, so that a deposit and its counts come from one moment. */
@@ -89,6 +106,7 @@ function toView(
     hash: row.hash,
     blockNumber: row.block_number,
     blockHash: row.block_hash,
+    blockTime: timeText(row.block_time),
     confirmations: row.status === "FAILED" ? 0 : confirmationsAt(row.scanned, row.block_number),
     senderAddress: row.sender && checksummed(row.sender),
     recipientAddress: checksummed(row.address),
@@ -135,7 +153,7 @@ export async function listDeposits(
     if (!named || named !== (address ?? named)) return { items: [], next: null };
     address = named;
   }
-  const query = whereEach(selectWithMetadata(db), [
+  const query = whereEach(whereBounded(selectWithMetadata(db), filter.during), [
     equals("deposits.hash", filter.hash),
     filter.held ? sql<SqlBool>`held = 1` : undefined,
     ...byHolding("deposits", { ...filter, address }),

@@ -4,7 +4,9 @@ import { readAssets } from "../../core/installation/assets.js";
 import { type Address, type Asset, type Hex, min, sum } from "../../core/primitives.js";
 import { insertRows } from "../../core/store/rows.js";
 import type { Db } from "../../core/store/schema.js";
+import { dateBlock } from "../dating/block-times.js";
 import type { EntryKind, EntryRow } from "../tables.js";
+import { dropCheckpointsFrom } from "./checkpoints.js";
 
 export interface Holding {
   readonly address: Address;
@@ -54,6 +56,7 @@ export async function post(db: Db, blockNumber: number, entries: readonly Entry[
       guessed: guessed ? 1 : 0,
     }),
   );
+  if (rows.length > 0) await dateBlock(db, { number: blockNumber });
   await insertRows(db, "entries", rows);
   await addToSums(db, rows, 1n);
 }
@@ -76,6 +79,10 @@ async function unpost(db: Db, id: string): Promise<void> {
 /** Sums are made here and not in SQL, which would round them. */
 async function addToSums(db: Db, rows: readonly EntryRow[], sign: bigint): Promise<void> {
   if (rows.length === 0) return;
+  await dropCheckpointsFrom(
+    db,
+    rows.reduce((first, row) => Math.min(first, row.block_number), Infinity),
+  );
   const balances = await readBalances(
     db,
     rows.map((row) => row.address),

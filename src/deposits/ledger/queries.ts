@@ -79,3 +79,29 @@ export async function countSweepsOfKeyless(
     .executeTakeFirstOrThrow();
   return count;
 }
+
+/** Of the blocks after one and up to another, by asset and kind, as in `native deposit`. */
+export function sumEntries(db: Db, after: number, last: number): Promise<Map<string, bigint>> {
+  return sumByAsset(
+    db,
+    sql`select asset || ' ' || kind as asset, amount from ${sql.table("entries")} where block_number > ${after} and block_number <= ${last}`,
+  );
+}
+
+/** The block of the entry that is `count` entries past block `after`, if there are so many. */
+export async function blockOfEntry(db: Db, after: number, count: number): Promise<number | undefined> {
+  const entry = await db
+    .selectFrom("entries")
+    .select("block_number")
+    .where("block_number", ">", after)
+    .orderBy("block_number")
+    .limit(1)
+    .offset(count - 1)
+    .executeTakeFirst();
+  return entry?.block_number;
+}
+
+/** A subquery. */
+export function selectEntryBlocks(db: Db) {
+  return db.selectFrom("entries").select("block_number");
+}

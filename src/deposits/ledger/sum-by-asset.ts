@@ -7,7 +7,10 @@ const LIMB_DIGITS = 9;
 const LIMBS = 9;
 
 /** Sums amounts exactly inside the database, a few digits at a time, however many rows are open. */
-export async function sumByAsset(db: Db, rows: ReturnType<typeof sql>): Promise<Map<Asset, bigint>> {
+export async function sumByAsset<Name extends string = Asset>(
+  db: Db,
+  rows: ReturnType<typeof sql>,
+): Promise<Map<Name, bigint>> {
   const width = LIMBS * LIMB_DIGITS;
   const padded = sql`substr(${sql.lit("0".repeat(width))} || amount, length(amount) + 1)`;
   const positions = Array.from({ length: LIMBS }, (_, position) => position);
@@ -15,7 +18,7 @@ export async function sumByAsset(db: Db, rows: ReturnType<typeof sql>): Promise<
     const digits = sql`substr(digits, ${sql.lit(width + 1 - (position + 1) * LIMB_DIGITS)}, ${sql.lit(LIMB_DIGITS)})`;
     return sql`cast(sum(cast(${digits} as bigint)) as text) as ${sql.id(`limb${position}`)}`;
   });
-  const result = await sql<{ asset: Asset } & Record<string, string>>`
+  const result = await sql<{ asset: Name } & Record<string, string>>`
     select asset, ${sql.join(limbs)}
     from (select asset, ${padded} as digits from (${rows}) as open_rows) as padded_rows
     group by asset`.execute(db);

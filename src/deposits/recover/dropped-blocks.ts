@@ -24,6 +24,7 @@ import type { Watched } from "../scan/block-reader.js";
 import type { Scanner } from "../scan/scanner.js";
 import { sweepsSignedInto } from "../sweeps/queries.js";
 import { OWNER } from "../sweeps/round.js";
+import type { TankEntryRow } from "../tables.js";
 import type { RecoveryOptions, RecoveryParts } from "./parts.js";
 
 // After a long stop, no node may have the next blocks any more. Balances then stand in for what they held.
@@ -104,11 +105,26 @@ export async function bookSkippedTransactions(scanner: Scanner): Promise<void> {
     if ((attempt.sent_block ?? 0) >= skipped.first || (await getNonce(node, sender, scanned)) <= nonce)
       continue;
     const { entries, sent } = await reconstruct(scanner, wallet, transaction, skipped.last, scanned);
-    // No entry takes its id from this block's hash.
-    const header = { ...scanned, number: skipped.last };
+    // No entry takes its id from this block's hash. No node has its time, so the next block's stands in.
+    const next = await getHeader(node, skipped.last + 1).catch(undefinedIfWithheld);
+    const header = { ...scanned, number: skipped.last, timestamp: next?.timestamp };
     const authorizations = await usedAuthorizations(node, transaction, sent, scanned);
+    const topUp = entries.find(({ kind }) => kind === "top_up");
+    const fromTank: TankEntryRow = {
+      ...{ id: sent.hash, block_number: skipped.last, inferred: 0, nonce, recipient: transaction.recipient },
+      ...{ kind: topUp ? "top_up" : "sent", amount: String(topUp?.amount ?? 0), fee: null },
+    };
+    const tankEntries = sender === wallet.gasTank ? [fromTank] : [];
     await scanner.bookAndConfirm(wallet, async (books) => {
-      await books.amend({ header, credits: [], entries, sent: [sent], authorizations, unproven: [] });
+      await books.amend({
+        header,
+        entries,
+        sent: [sent],
+        authorizations,
+        credits: [],
+        unproven: [],
+        tankEntries,
+      });
     });
   }
 }

@@ -26,10 +26,14 @@ export const addressRoutes: Routes<DepositParts> = async (app, parts) => {
       config: { access: "write" },
       schema: {
         tags,
+        operationId: "createAddress",
         summary: "Make a deposit address",
         description: "A known `reference` gives 200 and the address that it got before, unchanged.",
         headers: Idempotent,
-        body: Exactly({ ...LABELS, kind: Type.Optional(Kind) }),
+        body: Exactly(
+          { ...LABELS, kind: Type.Optional(Kind) },
+          { reference: "customer-42", metadata: { plan: "pro" } },
+        ),
         response: { 200: Envelope(DepositAddress), 201: Envelope(DepositAddress) },
       },
     },
@@ -53,6 +57,7 @@ export const addressRoutes: Routes<DepositParts> = async (app, parts) => {
       config: { access: "read" },
       schema: {
         tags,
+        operationId: "listAddresses",
         summary: "List addresses",
         querystring: Exactly({ address: FILTERS.address, reference: Type.Optional(Reference), ...PAGING }),
         response: { 200: PageOf(DepositAddress) },
@@ -70,6 +75,7 @@ export const addressRoutes: Routes<DepositParts> = async (app, parts) => {
       config: { access: "read" },
       schema: {
         tags,
+        operationId: "getAddress",
         summary: "Get an address",
         params: ByAddress,
         response: { 200: Envelope(DepositAddress) },
@@ -84,11 +90,12 @@ export const addressRoutes: Routes<DepositParts> = async (app, parts) => {
       config: { access: "write" },
       schema: {
         tags,
+        operationId: "updateAddress",
         summary: "Change an address's metadata, or give it a reference",
         description:
           "`metadata` replaces the old one whole, and null removes it. A reference can be set only where there is none.",
         params: ByAddress,
-        body: Exactly(LABELS),
+        body: Exactly(LABELS, { metadata: { plan: "basic" } }),
         response: { 200: Envelope(DepositAddress) },
       },
     },

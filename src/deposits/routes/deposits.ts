@@ -6,7 +6,9 @@ import type { Routes } from "../../core/api/routes.js";
 import { TimelineEvent } from "../../core/api/webhook-schemas.js";
 import { readTimeline } from "../../core/webhooks/view.js";
 import { findAddress } from "../addresses/lookup.js";
-import { findDeposit, listDeposits } from "../credits/view.js";
+import { depositsDuring, findDeposit, listDeposits } from "../credits/view.js";
+import { parsePeriod, spanOf } from "../dating/periods.js";
+import { PERIOD } from "../schemas/report.js";
 import { Deposit, DepositStatus } from "../schemas/resources.js";
 import type { DepositParts } from "../service.js";
 
@@ -19,12 +21,14 @@ export const depositRoutes: Routes<DepositParts> = async (app, { walletPath, sto
       config: { access: "read" },
       schema: {
         tags,
+        operationId: "listDeposits",
         summary: "List deposits",
         querystring: Exactly({
           ...FILTERS,
           status: Type.Optional(DepositStatus),
           reference: Type.Optional(Reference),
           held: Type.Optional(Type.Boolean()),
+          ...PERIOD,
           ...PAGING,
         }),
         response: { 200: PageOf(Deposit) },
@@ -32,7 +36,9 @@ export const depositRoutes: Routes<DepositParts> = async (app, { walletPath, sto
     },
     async ({ query }) => {
       const { status, reference, held } = query;
-      const filter = { ...parseFilters(query), status, reference, held };
+      const period = parsePeriod(query);
+      const during = period && (await depositsDuring(store.db, await spanOf(store.db, period)));
+      const filter = { ...parseFilters(query), status, reference, held, during };
       if (filter.address && (await findAddress(store.db, filter.address))) inquiries.note(filter.address);
       return page("Deposits", await listDeposits(store.db, filter, parsePaging(query)));
     },
@@ -42,7 +48,13 @@ export const depositRoutes: Routes<DepositParts> = async (app, { walletPath, sto
     `${walletPath}/deposits/:id`,
     {
       config: { access: "read" },
-      schema: { tags, summary: "Get a deposit", params: ById, response: { 200: Envelope(Deposit) } },
+      schema: {
+        tags,
+        operationId: "getDeposit",
+        summary: "Get a deposit",
+        params: ById,
+        response: { 200: Envelope(Deposit) },
+      },
     },
     async ({ params }) => success("Deposit", found(await findDeposit(store.db, params.id), "deposit")),
   );
@@ -53,6 +65,7 @@ export const depositRoutes: Routes<DepositParts> = async (app, { walletPath, sto
       config: { access: "read" },
       schema: {
         tags: ["Events"],
+        operationId: "listDepositEvents",
         summary: "List a deposit's events, each with its webhook deliveries",
         params: ById,
         querystring: Exactly(PAGING),

@@ -24,6 +24,7 @@ export const holdRoutes: Routes<DepositParts> = async (app, { walletPath, store,
       config,
       schema: {
         ...shared,
+        operationId: "holdDeposit",
         summary: "Keep a deposit out of the pool",
         description: "It keeps its status. 409 once its sweep is signed.",
         body: Exactly({}),
@@ -38,7 +39,14 @@ export const holdRoutes: Routes<DepositParts> = async (app, { walletPath, store,
 
   app.delete(
     `${walletPath}/deposits/:id/hold`,
-    { config, schema: { ...shared, summary: "Release a held deposit, so that it is swept" } },
+    {
+      config,
+      schema: {
+        ...shared,
+        operationId: "releaseDeposit",
+        summary: "Release a held deposit, so that it is swept",
+      },
+    },
     async ({ params: { id }, caller }) => {
       const deposit = await change(id, releaseDeposit);
       log.warn({ deposit: id, apiKey: caller?.credential.id }, "a deposit is released on request");

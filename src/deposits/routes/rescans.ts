@@ -13,7 +13,7 @@ const tags = ["Deposits"];
 
 const BlockNumber = Type.Optional(Type.Integer({ minimum: 0 }));
 const ORDER = { hash: Type.Optional(HashInput), fromBlock: BlockNumber, toBlock: BlockNumber };
-const Order = Exactly(ORDER);
+const Order = Exactly(ORDER, { fromBlock: 21_000_000, toBlock: 21_000_100 });
 
 function parseOrder({ hash, fromBlock, toBlock }: Type.Static<typeof Order>): RescanOrder {
   if (hash !== undefined && fromBlock === undefined && toBlock === undefined)
@@ -29,11 +29,13 @@ export const rescanRoutes: Routes<DepositParts> = async (app, { walletPath, stor
       config: { access: "admin" },
       schema: {
         tags,
+        operationId: "requestRescan",
         summary: "Read a transaction's block, or a range of blocks, again",
         description:
           "Give `hash`, or `fromBlock` and `toBlock`. It runs in the background, and credits nothing twice.",
         headers: Idempotent,
         body: Order,
+        needsBody: true,
         response: { 202: Envelope(Type.Object({ id: Type.String(), ...ORDER })) },
       },
     },
@@ -50,6 +52,7 @@ export const rescanRoutes: Routes<DepositParts> = async (app, { walletPath, stor
       config: { access: "read" },
       schema: {
         tags,
+        operationId: "listRescans",
         summary: "List rescans",
         description: "Those under way, and the last 1,000 that have ended.",
         querystring: Exactly(PAGING),
@@ -63,7 +66,13 @@ export const rescanRoutes: Routes<DepositParts> = async (app, { walletPath, stor
     `${walletPath}/rescans/:id`,
     {
       config: { access: "read" },
-      schema: { tags, summary: "Get a rescan", params: ById, response: { 200: Envelope(Rescan) } },
+      schema: {
+        tags,
+        operationId: "getRescan",
+        summary: "Get a rescan",
+        params: ById,
+        response: { 200: Envelope(Rescan) },
+      },
     },
     async ({ params }) => success("Rescan", found(await findRescan(store.db, params.id), "rescan")),
   );
@@ -74,6 +83,7 @@ export const rescanRoutes: Routes<DepositParts> = async (app, { walletPath, stor
       config: { access: "admin" },
       schema: {
         tags,
+        operationId: "cancelRescan",
         summary: "Cancel a rescan",
         description: "What it has booked stays. One that has ended is left as it is.",
         params: ById,

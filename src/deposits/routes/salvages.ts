@@ -1,6 +1,6 @@
 import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
-import { AddressInput, ById, Exactly, FILTERS, PAGING } from "../../core/api/fields.js";
+import { AddressInput, ById, EXAMPLE_ADDRESS, Exactly, FILTERS, PAGING } from "../../core/api/fields.js";
 import { Idempotent, writeOnce } from "../../core/api/idempotency.js";
 import { parseAddress, parseFilters, parsePaging } from "../../core/api/inputs.js";
 import type { Routes } from "../../core/api/routes.js";
@@ -40,10 +40,14 @@ export const salvageRoutes: Routes<DepositParts> = async (app, parts) => {
       config: { access: "admin" },
       schema: {
         tags,
+        operationId: "requestSalvage",
         summary: "Send an unlisted ERC-20, an ERC-721 or an ERC-1155 from one of our addresses to the pool",
         description: "It credits nothing. The gas tank pays, for at most `SALVAGE_MAX_GAS`.",
         headers: Idempotent,
-        body: Exactly({ address: AddressInput, token: AddressInput, tokenId: Type.Optional(TokenId) }),
+        body: Exactly(
+          { address: AddressInput, token: AddressInput, tokenId: Type.Optional(TokenId) },
+          { address: EXAMPLE_ADDRESS, token: "0x6B175474E89094C44Da98b954EedeAC495271d0F" },
+        ),
         response: { 202: Envelope(Salvage) },
       },
     },
@@ -81,6 +85,7 @@ export const salvageRoutes: Routes<DepositParts> = async (app, parts) => {
       config: { access: "read" },
       schema: {
         tags,
+        operationId: "listSalvages",
         summary: "List salvages",
         querystring: Exactly({ address: FILTERS.address, status: Type.Optional(SalvageStatus), ...PAGING }),
         response: { 200: PageOf(Salvage) },
@@ -96,7 +101,13 @@ export const salvageRoutes: Routes<DepositParts> = async (app, parts) => {
     `${walletPath}/salvages/:id`,
     {
       config: { access: "read" },
-      schema: { tags, summary: "Get a salvage", params: ById, response: { 200: Envelope(Salvage) } },
+      schema: {
+        tags,
+        operationId: "getSalvage",
+        summary: "Get a salvage",
+        params: ById,
+        response: { 200: Envelope(Salvage) },
+      },
     },
     async ({ params }) => success("Salvage", found(await findSalvage(store.db, params.id), "salvage")),
   );

@@ -18,6 +18,7 @@ export const surplusRoutes: Routes<DepositParts> = async (app, { walletPath, sto
       config: { access: "read" },
       schema: {
         tags,
+        operationId: "listSurpluses",
         summary: "List balances above the books that were not shown to be payments",
         querystring: Exactly({ address: FILTERS.address, status: Type.Optional(SurplusStatus), ...PAGING }),
         response: { 200: PageOf(Surplus) },
@@ -35,14 +36,18 @@ export const surplusRoutes: Routes<DepositParts> = async (app, { walletPath, sto
       config: { access: "admin" },
       schema: {
         tags,
+        operationId: "creditSurplus",
         summary: "Credit a surplus as a deposit",
         description:
           "You name the amount, since a surplus may have grown since you saw it. The rest is dismissed.",
         params: ById,
         headers: Idempotent,
-        body: Exactly({
-          amountRaw: Type.String({ pattern: "^[1-9]\\d{0,77}$", description: "In base units." }),
-        }),
+        body: Exactly(
+          {
+            amountRaw: Type.String({ pattern: "^[1-9]\\d{0,77}$", description: "In base units." }),
+          },
+          { amountRaw: "2500000" },
+        ),
         response: { 200: Envelope(Surplus) },
       },
     },
@@ -62,6 +67,7 @@ export const surplusRoutes: Routes<DepositParts> = async (app, { walletPath, sto
       config: { access: "admin" },
       schema: {
         tags,
+        operationId: "dismissSurplus",
         summary: "Credit a surplus to nobody",
         description: "It goes to the pool with the address's next sweep.",
         params: ById,

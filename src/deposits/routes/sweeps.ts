@@ -1,13 +1,15 @@
 import { Type } from "typebox";
 import { Envelope, found, PageOf, page, success } from "../../core/api/envelope.js";
-import { ById, Exactly, FILTERS, PAGING } from "../../core/api/fields.js";
+import { ById, EXAMPLE_ADDRESS, Exactly, FILTERS, PAGING } from "../../core/api/fields.js";
 import { earlierResult, Idempotent, requestHash, writeOnce } from "../../core/api/idempotency.js";
 import { parseFilters, parsePaging } from "../../core/api/inputs.js";
 import type { Routes } from "../../core/api/routes.js";
+import { parsePeriod, spanOf } from "../dating/periods.js";
 import { collect } from "../requests.js";
+import { PERIOD } from "../schemas/report.js";
 import { Sweep, SweepStatus } from "../schemas/resources.js";
 import type { DepositParts } from "../service.js";
-import { findSweep, listSweeps } from "../sweeps/view.js";
+import { findSweep, listSweeps, sweepsDuring } from "../sweeps/view.js";
 
 const tags = ["Sweeps"];
 
@@ -18,14 +20,17 @@ export const sweepRoutes: Routes<DepositParts> = async (app, { walletPath, store
       config: { access: "read" },
       schema: {
         tags,
+        operationId: "listSweeps",
         summary: "List sweeps",
         description: "`hash` matches any attempt of a sweep.",
-        querystring: Exactly({ ...FILTERS, status: Type.Optional(SweepStatus), ...PAGING }),
+        querystring: Exactly({ ...FILTERS, status: Type.Optional(SweepStatus), ...PERIOD, ...PAGING }),
         response: { 200: PageOf(Sweep) },
       },
     },
     async ({ query }) => {
-      const filter = { ...parseFilters(query), status: query.status };
+      const period = parsePeriod(query);
+      const during = period && (await sweepsDuring(store.db, await spanOf(store.db, period)));
+      const filter = { ...parseFilters(query), status: query.status, during };
       return page("Sweeps", await listSweeps(store.db, filter, parsePaging(query)));
     },
   );
@@ -34,7 +39,13 @@ export const sweepRoutes: Routes<DepositParts> = async (app, { walletPath, store
     `${walletPath}/sweeps/:id`,
     {
       config: { access: "read" },
-      schema: { tags, summary: "Get a sweep", params: ById, response: { 200: Envelope(Sweep) } },
+      schema: {
+        tags,
+        operationId: "getSweep",
+        summary: "Get a sweep",
+        params: ById,
+        response: { 200: Envelope(Sweep) },
+      },
     },
     async ({ params }) => success("Sweep", found(await findSweep(store.db, params.id), "sweep")),
   );
@@ -45,11 +56,12 @@ export const sweepRoutes: Routes<DepositParts> = async (app, { walletPath, store
       config: { access: "write" },
       schema: {
         tags,
+        operationId: "requestSweeps",
         summary: "Sweep one address, or all, now",
         description:
           "Ignores token minimums and `MAX_FEE_PERCENT`. Gives the oldest 1,000 sweeps that are then open.",
         headers: Idempotent,
-        body: Exactly({ address: FILTERS.address }),
+        body: Exactly({ address: FILTERS.address }, { address: EXAMPLE_ADDRESS }),
         response: { 202: Envelope(Type.Array(Sweep)) },
       },
     },

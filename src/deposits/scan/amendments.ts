@@ -1,4 +1,4 @@
-import type { BlockId } from "../../core/chain/blocks.js";
+import type { BlockId, MaybeDated } from "../../core/chain/blocks.js";
 import { groupBy } from "../../core/collections.js";
 import { max, NATIVE, sum } from "../../core/primitives.js";
 import type { Authorized } from "../../core/sender/delegations.js";
@@ -19,9 +19,13 @@ import type { Credit, Movements } from "../ledger/movements.js";
 import type { Measured } from "../ledger/real-amounts.js";
 import { lessShortfall } from "../ledger/shortfall.js";
 import { reopenSweeps } from "../sweeps/lifecycle.js";
-import type { EntryKind, EntryRow } from "../tables.js";
+import type { EntryKind, EntryRow, TankEntryRow } from "../tables.js";
 
-export type Reread = Measured & { readonly header: BlockId; readonly authorizations: readonly Authorized[] };
+export interface Reread extends Measured {
+  readonly header: MaybeDated;
+  readonly authorizations: readonly Authorized[];
+  readonly tankEntries: readonly TankEntryRow[];
+}
 
 /**
  * For a block that is read again: returns what the books lack of it, for the caller to post. An entry inferred

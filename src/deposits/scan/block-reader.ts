@@ -21,6 +21,8 @@ import { authorizationsInBlock, delegatesOf, ordersIn, unloggedAmong } from "../
 import { type BlockFacts, movementsIn, type Wallet } from "../ledger/movements.js";
 import { type Measured, measure } from "../ledger/real-amounts.js";
 import type { DepositSettings } from "../settings.js";
+import type { TankEntryRow } from "../tables.js";
+import { tankEntriesIn } from "../tank/activity.js";
 
 /** All that a block means to us. */
 export interface Reading extends Measured {
@@ -29,7 +31,7 @@ export interface Reading extends Measured {
   readonly traced: boolean;
   /** The transactions whose receipts no node gave. The same holds for tokens that those moved. */
   readonly unread: readonly Hex[];
-  readonly touchesTank: boolean;
+  readonly tankEntries: readonly TankEntryRow[];
   /** Those of our keys. The chain may have skipped some. */
   readonly authorizations: readonly Authorized[];
 }
@@ -80,7 +82,6 @@ const OLD_RECEIPT_TRIES = { missing: 1, failing: 4 };
 interface Gathered extends Omit<BlockFacts, "receipts"> {
   readonly involved: Hex[];
   readonly unlogged: Hex[];
-  readonly touchesTank: boolean;
   /** It touches an address without a key, or one of `contracts`. A node that lags may have denied that those exist. */
   readonly mayFlush: boolean;
 }
@@ -144,7 +145,9 @@ export class BlockReader {
       header: block.header,
       traced: trace.complete,
       unread: [...fetched.missing.keys()],
-      touchesTank: facts.touchesTank,
+      tankEntries: watched.gasTank
+        ? tankEntriesIn({ ...facts, receipts: fetched.receipts }, watched.gasTank)
+        : [],
       authorizations: await this.#ownAuthorizations(watched, block),
     };
   }
@@ -188,7 +191,6 @@ export class BlockReader {
       ...{ block, transfers, flushes, orders, ours },
       involved: hashesOf(involved),
       unlogged: hashesOf([...involved, ...flushes].filter((item) => "presumed" in item && item.presumed)),
-      touchesTank: gasTank !== null && parties.has(gasTank),
       mayFlush:
         [...ours.values()].some((kind) => kind !== "key") ||
         [...watched.contracts].some((contract) => parties.has(contract)),

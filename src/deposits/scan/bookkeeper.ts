@@ -7,6 +7,7 @@ import { type Address, min, NATIVE } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
 import { recordDeposits, type Unverified, verifyDeposits } from "../credits/lifecycle.js";
 import { holdSurplus, openSurplus, reduceSurplus, type SurplusReason } from "../credits/surpluses.js";
+import { dateBlock } from "../dating/block-times.js";
 import { guessedSweeps, inferredCredit, lacksOf, nextInferredId, undoLacks } from "../ledger/inferred.js";
 import {
   type Entry,
@@ -21,6 +22,7 @@ import {
 import type { Credit, Movements, Wallet } from "../ledger/movements.js";
 import { correctFee, reopenSweeps, sweepWhatRemains, wakeSweeps } from "../sweeps/lifecycle.js";
 import { claimAgain, settleSweeps } from "../sweeps/settle.js";
+import { amendTankEntries } from "../tank/journal.js";
 import { makeRoomForMissed, type Reread } from "./amendments.js";
 import type { Reading } from "./block-reader.js";
 
@@ -48,10 +50,13 @@ export class Bookkeeper {
     await this.#post(header, movements);
     await this.#coverOverdrafts(header, movements);
     await this.#settle(reading, movements);
+    await amendTankEntries(this.db, reading.tankEntries);
   }
 
   /** Books what the books lack of a block that was scanned before. Returns how many entries that was. */
   async amend(reading: Reread): Promise<number> {
+    await dateBlock(this.db, reading.header);
+    await amendTankEntries(this.db, reading.tankEntries);
     const credits = await this.#withoutReturns(reading.header, reading.credits);
     const missed = { ...(await makeRoomForMissed(this.db, { ...reading, credits })), sent: reading.sent };
     await this.#post(reading.header, missed);

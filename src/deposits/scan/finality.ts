@@ -4,11 +4,13 @@ import { allowanceOf } from "../credits/allowance.js";
 import { confirmDeposits, failDepositsAfter, idsOf } from "../credits/lifecycle.js";
 import { revise } from "../credits/revise.js";
 import { dropSurpluses } from "../credits/surpluses.js";
+import { forgetTimesAfter } from "../dating/block-times.js";
 import { unpostAfter } from "../ledger/journal.js";
 import { rewindSalvages } from "../salvages/rows.js";
 import { finishMoves } from "../sweeps/follow-ups.js";
 import { confirmSweeps, enqueueConfirmed } from "../sweeps/lifecycle.js";
 import { rewindSweeps } from "../sweeps/rewind.js";
+import { rewindTank } from "../tank/journal.js";
 
 // The two ends of a booked block: it is confirmed, or a reorg takes it.
 
@@ -33,6 +35,8 @@ export async function rewindBooks(db: Db, log: Logger, ancestorNumber: number): 
   const lost = await failDepositsAfter(db, ancestorNumber);
   await rewindSweeps(db, ancestorNumber, lost, undone);
   await rewindSalvages(db, ancestorNumber);
+  await rewindTank(db, ancestorNumber);
+  await forgetTimesAfter(db, ancestorNumber);
   if (lost.length > 0) log.warn({ ancestor: ancestorNumber, deposits: lost.length }, "a reorg took deposits");
   for (const { id, address, asset, amount, hash } of lost.filter(({ status }) => status === "SUCCESS")) {
     log.error(

@@ -44,7 +44,8 @@ async function search({ db, node }: Parts, holding: Holding, from: BlockId): Pro
   async function compare(number: number): Promise<Comparison> {
     const known = seen.get(number);
     if (known) return known;
-    const block = { number, hash: (await hashAt(db, number)) ?? (await getHeader(node, number)).hash };
+    const hash = await hashAt(db, number);
+    const block = hash ? { number, hash } : await getHeader(node, number);
     const sheet = await getBalances(node, [address], [asset], block);
     const balance = sheet(address, asset);
     const { amount } = (await readBalancesAt(db, [address], number))(holding);

@@ -100,7 +100,7 @@ export class Scanner implements Subscriber {
       await checkIsScanned(db, reading.header);
       let booked = 0;
       if (
-        [reading.credits, reading.entries, reading.sent, reading.authorizations].some(
+        [reading.credits, reading.entries, reading.sent, reading.authorizations, reading.tankEntries].some(
           ({ length }) => length > 0,
         )
       ) {

@@ -21,6 +21,9 @@ export const DepositStatus = OneOf(
 export const SweepStatus = OneOf(["WAITING", "PENDING", "SUCCESS", "FAILED"]);
 
 const Confirmations = Type.Integer({ description: "The block that includes it is the first." });
+const BlockTime = Nullable(
+  Type.String({ description: "The time of its block, in ISO 8601. Null if that is not known yet." }),
+);
 const Reason = Nullable(Type.String({ description: "Why the sweep waits, is not being mined, or failed." }));
 
 export const Asset = Type.Object(
@@ -29,7 +32,7 @@ export const Asset = Type.Object(
     symbol: Type.String(),
     decimals: Type.Integer(),
   },
-  { title: "Asset" },
+  { title: "Asset", examples: [{ address: null, symbol: "ETH", decimals: 18 }] },
 );
 
 const AMOUNT = { asset: Asset, amount: Amount, amountRaw: RawAmount };
@@ -73,6 +76,7 @@ export const Deposit = Type.Object(
     hash: Nullable(HashText),
     blockNumber: Type.Integer(),
     blockHash: HashText,
+    blockTime: BlockTime,
     confirmations: Confirmations,
     senderAddress: Nullable(AddressText),
     recipientAddress: AddressText,
@@ -112,6 +116,8 @@ export const Sweep = Type.Object(
       }),
     ),
     hash: Nullable(HashText),
+    blockNumber: Nullable(Type.Integer({ description: "Null until it has reached the pool." })),
+    blockTime: BlockTime,
     confirmations: Confirmations,
     feeRaw: Nullable(RawAmount),
     depositIds: Type.Array(Type.String()),

@@ -5,6 +5,7 @@ import {
   AddressText,
   AssetInput,
   Content,
+  EXAMPLE_ADDRESS,
   RawAmount,
   SignatureText,
 } from "../../core/api/fields.js";
@@ -52,6 +53,7 @@ export const WALLET_API = {
   create: {
     tags,
     consumes,
+    operationId: "create",
     summary: "Make a deposit address",
     description:
       "With `chainSigPubKey`: a new address and a proof. With a context, alone or as `context`: that context's address, as plain text.",
@@ -61,17 +63,22 @@ export const WALLET_API = {
       ),
     }),
     body: ObjectOrText(
-      Type.Object({
-        chainSigPubKey: Type.Optional(
-          Type.String({ minLength: 1, maxLength: 1024, description: "Printable ASCII, signed as text." }),
-        ),
-        context: Type.Optional(Type.String({ description: `1 to ${MAX_CONTEXT_BYTES} bytes, in hex.` })),
-      }),
+      Type.Object(
+        {
+          chainSigPubKey: Type.Optional(
+            Type.String({ minLength: 1, maxLength: 1024, description: "Printable ASCII, signed as text." }),
+          ),
+          context: Type.Optional(Type.String({ description: `1 to ${MAX_CONTEXT_BYTES} bytes, in hex.` })),
+        },
+        { examples: [{ chainSigPubKey: "the wallet's public key" }] },
+      ),
     ),
+    needsBody: true,
     response: { 200: Content({ "application/json": Proof, "text/plain": AddressText }) },
   },
   status: {
     tags,
+    operationId: "getStatus",
     summary: "Follow a payment to the pool, by its hash or by its address",
     params: Type.Object({
       txHash: Type.String({ description: "The payment's hash, or a deposit address." }),
@@ -81,13 +88,17 @@ export const WALLET_API = {
   },
   update: {
     tags,
+    operationId: "updateBalances",
     summary: "Check every address's balance, and list the addresses",
-    body: Type.Object({
-      balance: Type.Optional(
-        Type.String({ pattern: "^\\d{1,78}$", description: "The least to list, in wei." }),
-      ),
-      confirmations: Type.Optional(Type.Integer({ minimum: 0, description: "The fewest to list." })),
-    }),
+    body: Type.Object(
+      {
+        balance: Type.Optional(
+          Type.String({ pattern: "^\\d{1,78}$", description: "The least to list, in wei." }),
+        ),
+        confirmations: Type.Optional(Type.Integer({ minimum: 0, description: "The fewest to list." })),
+      },
+      { examples: [{ balance: "1", confirmations: 12 }] },
+    ),
     response: {
       200: Type.Unsafe<Readable>(
         Type.Array(Type.Object({ address: AddressText, balance: RawAmount, confirmations: Type.Integer() })),
@@ -97,9 +108,10 @@ export const WALLET_API = {
   collect: {
     tags,
     consumes,
+    operationId: "collect",
     summary: "Sweep an address now",
     description: "Ignores token minimums and `MAX_FEE_PERCENT`. A repeat gives the sweep under way.",
-    body: ObjectOrText(Type.Object({ address: AddressInput })),
+    body: ObjectOrText(Type.Object({ address: AddressInput }, { examples: [{ address: EXAMPLE_ADDRESS }] })),
     response: { 200: Type.Object({ transaction: SweepHash }) },
   },
 };

@@ -5,9 +5,11 @@ import { type AmountView, amountView } from "../../core/installation/assets.js";
 import { confirmationsAt } from "../../core/installation/state.js";
 import type { Address, Asset, Hex } from "../../core/primitives.js";
 import { attemptsOfTransactions, transactionsWithHash } from "../../core/sender/history.js";
-import { byHolding, whereEach } from "../../core/store/filters.js";
+import { type Bounded, bounded, byHolding, whereBounded, whereEach } from "../../core/store/filters.js";
 import { type Page, type PageRequest, readPage } from "../../core/store/paging.js";
 import type { Db, Schema } from "../../core/store/schema.js";
+import { timeText } from "../dating/block-times.js";
+import { inBlocksOf, type Span } from "../dating/periods.js";
 import type { SweepStatus } from "./tables.js";
 
 /** A page ends early rather than list more, unless its first sweep alone has more. */
@@ -21,6 +23,8 @@ export interface SweepView extends AmountView {
   readonly reason: string | null;
   readonly detail: string | null;
   readonly hash: Hex | null;
+  readonly blockNumber: number | null;
+  readonly blockTime: string | null;
   readonly confirmations: number;
   /** In the native coin: the most it can be until the sweep is mined, and null until it is signed. */
   readonly feeRaw: string | null;
@@ -35,6 +39,11 @@ export interface SweepFilter {
   readonly asset?: Asset | undefined;
   /** The sweep's own hash, or that of any of its attempts. */
   readonly hash?: Hex | undefined;
+  readonly during?: Bounded | undefined;
+}
+
+export function sweepsDuring(db: Db, span: Span): Promise<Bounded> {
+  return bounded(db.selectFrom("sweeps"), "sweeps.seq", inBlocksOf(span, "sweeps"));
 }
 
 function selectSweeps(db: Db) {
@@ -45,6 +54,11 @@ function selectSweeps(db: Db) {
     .select((eb) => [
       "assets.symbol",
       "assets.decimals",
+      eb
+        .selectFrom("block_times")
+        .select("time")
+        .whereRef("number", "=", "sweeps.block_number")
+        .as("block_time"),
       eb.selectFrom("installation").select("wallet_id").$asScalar().$notNull().as("wallet_id"),
       eb.selectFrom("progress").select("scanned_number").$asScalar().$notNull().as("scanned"),
     ]);
@@ -78,6 +92,8 @@ async function toViews(db: Db, rows: InferResult<ReturnType<typeof selectSweeps>
       reason: row.reason,
       detail: (row.reason && row.detail) ?? null,
       hash,
+      blockNumber: row.block_number,
+      blockTime: timeText(row.block_time),
       confirmations: confirmationsAt(row.scanned, row.block_number),
       feeRaw: row.fee,
       depositIds: linksOf.get(row.id)?.map((link) => link.deposit_id) ?? [],
@@ -143,7 +159,10 @@ async function countFitting(db: Db, ids: readonly string[]): Promise<number> {
 
 export async function listSweeps(db: Db, filter: SweepFilter, page: PageRequest): Promise<Page<SweepView>> {
   const byHash = filter.hash && (await hasAttemptWith(db, filter.hash));
-  const query = whereEach(selectSweeps(db), [byHash, ...byHolding("sweeps", filter)]);
+  const query = whereEach(whereBounded(selectSweeps(db), filter.during), [
+    byHash,
+    ...byHolding("sweeps", filter),
+  ]);
   const { items, next } = await readPage(query, "sweeps.seq", page);
   const fitting = items.slice(
     0,

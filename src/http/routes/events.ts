@@ -24,6 +24,7 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
       config: { access: "read" },
       schema: {
         tags,
+        operationId: "listEvents",
         summary: "Follow the log of events",
         description:
           "`meta.nextCursor` is never null: it is the place to go on from, and skips no event. With `RETAIN_DAYS`, one from before events that are gone gets 410. `subject` is a deposit's id.",
@@ -44,7 +45,10 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
     async ({ query }) => {
       const known = query.wallets === undefined ? settings : { wallets: await withRetired() };
       const filter = { ...query, wallets: parseWallets(query.wallets, known) };
-      return page("Events", await followEvents(store.db, filter, parsePaging(query)));
+      return page(
+        "Events",
+        await followEvents(store.db, filter, parsePaging(query), settings.retainDays !== undefined),
+      );
     },
   );
 
@@ -54,6 +58,7 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
       config: { access: "read" },
       schema: {
         tags,
+        operationId: "getEvent",
         summary: "Get an event, of any wallet",
         params: ById,
         response: { 200: Envelope(Event) },
@@ -68,6 +73,7 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
       config: { access: "admin" },
       schema: {
         tags,
+        operationId: "resendEvent",
         summary: "Deliver an event again",
         description:
           "To every endpoint that gets it, or to `webhookId` alone. If it waits for a retry, that comes now.",

@@ -51,7 +51,7 @@ test("after mixed traffic the audit passes, and it names the row for each way to
   const stranger = randomAddress();
   const invent = (status: string, block: string) =>
     `insert into deposits select 99, 'invented', address, asset, '5', '${status}', source, hash, sender, ${block},
-      block_hash, 1, 1, 0, null, 0, 0, 0, null from deposits where id = '${id}';`;
+      block_hash, 1, 1, 0, null, 0, 0, 0, null, block_time from deposits where id = '${id}';`;
   const erase = (address: string, ...tables: string[]) =>
     tables.map((table) => `delete from ${table} where address = '${lower(address)}';`).join("");
   const books = ["deposits", "sweeps", "entries", "balances"];
@@ -145,6 +145,30 @@ test("after mixed traffic the audit passes, and it names the row for each way to
       "update totals set amount = '1' where kind = 'swept'",
       "total native swept",
       "stored as 1,",
+    ],
+    [
+      "a deposit moved to another month",
+      `update deposits set block_time = 7 where id = '${id}'`,
+      `deposit ${id}`,
+      "the time 7,",
+    ],
+    [
+      "a block moved to another month",
+      `update block_times set time = 7 where number = ${blockNumber}`,
+      `block ${blockNumber}`,
+      "the time 7,",
+    ],
+    [
+      "a changed fee of the gas tank",
+      "update tank_entries set fee = '7' where kind = 'top_up'",
+      "gas tank 0x",
+      "a fee of 7,",
+    ],
+    [
+      "a changed checkpoint",
+      `insert into checkpoints values (${blockNumber}, '{"native deposit":"7"}')`,
+      `checkpoint ${blockNumber}`,
+      "it has 7 for native deposit",
     ],
     [
       "changed decimals",

@@ -10,6 +10,7 @@ import { support } from "./009-support.js";
 import { delegation } from "./010-delegation.js";
 import { retention } from "./011-retention.js";
 import { integrators } from "./012-integrators.js";
+import { reports } from "./013-reports.js";
 
 export type Migrations = readonly (readonly string[])[];
 
@@ -31,4 +32,5 @@ export const MIGRATIONS: Migrations = [
   delegation,
   retention,
   integrators,
+  reports,
 ];

@@ -58,6 +58,13 @@ export interface ProgressRow {
   hold_changes?: number;
   /** Why the worker could not read all of `BLOCKED_SENDERS_FILE` at its last try. */
   sender_list_problem?: string | null;
+  /** Booked blocks up to this one may have no row in `block_times`. -1 once all have; null, after an upgrade, for any. */
+  unlisted_number?: number | null;
+  /** From the first of these blocks to the second, the gas tank's journal agrees with its balance. */
+  tank_first_number?: number | null;
+  tank_checked_number?: number | null;
+  /** The last check stopped short of the head, so more may be missing after those blocks. */
+  tank_check_open?: Flag;
 }
 
 /** One row: which worker leads. */
@@ -81,6 +88,8 @@ export interface AssetRow {
 export interface BlockRow {
   number: number;
   hash: Hex;
+  /** In Unix seconds, where its header was read. */
+  time?: number | null;
 }
 
 /** The last block that a module has booked. */

@@ -1,0 +1,148 @@
+import { sql } from "kysely";
+import { readProgress, updateProgress } from "../../core/installation/state.js";
+import { sum } from "../../core/primitives.js";
+import { insertRows } from "../../core/store/rows.js";
+import type { Db } from "../../core/store/schema.js";
+import { dateBlock } from "../dating/block-times.js";
+import { dropCheckpointsFrom, type Sums } from "../ledger/checkpoints.js";
+import { sumByAsset } from "../ledger/sum-by-asset.js";
+import type { TankEntryRow } from "../tables.js";
+
+type Amounts = Pick<TankEntryRow, "kind" | "amount" | "fee">;
+
+/** What entries add to the tank's balance. */
+export function tankNetOf(entries: readonly Amounts[]): bigint {
+  return sum(
+    entries.map(
+      ({ kind, amount, fee }) => (kind === "received" ? 1n : -1n) * BigInt(amount) - BigInt(fee ?? 0),
+    ),
+  );
+}
+
+/** The entries are all of one block. */
+export async function postTankEntries(db: Db, entries: readonly TankEntryRow[]): Promise<void> {
+  const number = entries[0]?.block_number;
+  if (number === undefined) return;
+  await dateBlock(db, { number });
+  await dropCheckpointsFrom(db, number);
+  await insertRows(db, "tank_entries", entries);
+}
+
+/** Books what the journal lacks of a block. Some chains' old blocks list a transaction twice, and the first counts. */
+export async function amendTankEntries(db: Db, entries: readonly TankEntryRow[]): Promise<void> {
+  const number = entries[0]?.block_number;
+  if (number === undefined) return;
+  const ids = entries.map(({ id }) => id);
+  const booked = await db.selectFrom("tank_entries").selectAll().where("id", "in", ids).execute();
+  const known = new Map(booked.map((row) => [row.id, row]));
+  const better = entries.filter(({ id, fee }) => {
+    const row = known.get(id);
+    return !row || (row.fee === null && fee !== null && row.block_number === number);
+  });
+  if (better.length === 0) return;
+  const replaced = better.flatMap(({ id }) => known.get(id) ?? []);
+  if (replaced.length > 0) await remove(db, replaced);
+  await postTankEntries(db, better);
+
+  // A balance has already stood in for these, at this block or a later one.
+  if (number > ((await readProgress(db)).tank_checked_number ?? -1)) return;
+  const standIn = await db
+    .selectFrom("tank_entries")
+    .select("block_number")
+    .where("block_number", ">=", number)
+    .where("inferred", "=", 1)
+    .orderBy("block_number")
+    .limit(1)
+    .executeTakeFirst();
+  await bookTankDifference(db, standIn?.block_number ?? number, tankNetOf(replaced) - tankNetOf(better));
+}
+
+async function remove(db: Db, rows: readonly TankEntryRow[]): Promise<void> {
+  const ids = rows.map(({ id }) => id);
+  await db.deleteFrom("tank_entries").where("id", "in", ids).execute();
+}
+
+/** By how much the tank's balance is above its journal. A lack beside its own transactions is a fee that no receipt stated. */
+export async function bookTankDifference(db: Db, number: number, difference: bigint): Promise<void> {
+  const inBlock = await db
+    .selectFrom("tank_entries")
+    .selectAll()
+    .where("block_number", "=", number)
+    .execute();
+  const earlier = inBlock.filter(({ inferred }) => inferred);
+  const net = tankNetOf(earlier) + difference;
+  await remove(db, earlier);
+  const size = (net < 0n ? -net : net).toString();
+  const isFee = net < 0n && inBlock.some(({ nonce }) => nonce !== null);
+  const amounts: Amounts = isFee
+    ? { kind: "sent", amount: "0", fee: size }
+    : { kind: net < 0n ? "sent" : "received", amount: size, fee: "0" };
+  await postTankEntries(db, [
+    { id: `balance-${number}`, block_number: number, inferred: 1, nonce: null, recipient: null, ...amounts },
+  ]);
+}
+
+export async function rewindTank(db: Db, ancestorNumber: number): Promise<void> {
+  await db.deleteFrom("tank_entries").where("block_number", ">", ancestorNumber).execute();
+  await dropCheckpointsFrom(db, ancestorNumber + 1);
+  const { tank_first_number: first, tank_checked_number: checked } = await readProgress(db);
+  if ((checked ?? -1) <= ancestorNumber) return;
+  const isLost = (first ?? 0) > ancestorNumber;
+  await updateProgress(
+    db,
+    isLost ? { tank_first_number: null, tank_checked_number: null } : { tank_checked_number: ancestorNumber },
+  );
+}
+
+/** Oldest first. */
+export function tankEntriesBetween(
+  db: Db,
+  after: number,
+  last: number,
+  limit: number,
+): Promise<TankEntryRow[]> {
+  return db
+    .selectFrom("tank_entries")
+    .selectAll()
+    .where("block_number", ">", after)
+    .where("block_number", "<=", last)
+    .orderBy("block_number")
+    .limit(limit)
+    .execute();
+}
+
+/** Of the blocks after one and up to another, under the names that `tankTotalsIn` reads. */
+export function sumTankEntries(db: Db, after: number, last: number): Promise<Map<string, bigint>> {
+  const rows = sql`from ${sql.table("tank_entries")} where block_number > ${after} and block_number <= ${last}`;
+  return sumByAsset(
+    db,
+    sql`select 'tank ' || kind as asset, amount ${rows}
+      union all select 'tank fee ' || kind, fee ${rows} and fee is not null
+      union all select 'tank unknown fee', '1' ${rows} and fee is null`,
+  );
+}
+
+export interface TankTotals {
+  readonly received: bigint;
+  readonly topUps: bigint;
+  /** For all of its transactions. */
+  readonly fees: bigint;
+  readonly topUpFees: bigint;
+  readonly outflows: bigint;
+  readonly net: bigint;
+  /** How many transactions' fees are not known. */
+  readonly unknownFees: number;
+}
+
+export function tankTotalsIn(sums: Sums): TankTotals {
+  const of = (name: string): bigint => sums.get(`tank ${name}`) ?? 0n;
+  const [received, topUps, outflows, topUpFees] = [
+    of("received"),
+    of("top_up"),
+    of("sent"),
+    of("fee top_up"),
+  ];
+  const fees = topUpFees + of("fee sent");
+  const net = received - topUps - outflows - fees;
+  return { received, topUps, fees, topUpFees, outflows, net, unknownFees: Number(of("unknown fee")) };
+}
