@@ -2,45 +2,13 @@ import type { FastifyInstance, FastifySchemaCompiler, preValidationHookHandler }
 import { type TSchema, Type } from "typebox";
 import { Compile } from "typebox/compile";
 import type { TLocalizedValidationError } from "typebox/error";
+import { checkContent } from "../core/api/content.js";
 import { Refusal } from "../core/errors.js";
-
-const MAX_DEPTH = 32;
-
-/** PostgreSQL refuses NUL, and half a surrogate pair has no UTF-8 form to store or sign. */
-const UNSTORABLE = /[\0\p{Surrogate}]/u;
 
 const PART_NAMES: Record<string, string> = { querystring: "query", params: "path" };
 
 function invalid(message: string): Refusal {
   return new Refusal(400, "invalid_request", message);
-}
-
-/** Refuses, in any part of any request, what JSON can carry but the service could not keep unchanged. */
-function checkContent(value: unknown, part: string, depth: number): void {
-  if (typeof value === "string") {
-    if (UNSTORABLE.test(value)) {
-      throw new Refusal(400, "invalid_text", `The ${part} holds a NUL character or a lone surrogate.`);
-    }
-  } else if (typeof value === "number") {
-    if (Math.abs(value) > Number.MAX_SAFE_INTEGER) {
-      throw invalid(
-        `The ${part} holds a number too large to read exactly. From 2^53 on, write it as a string.`,
-      );
-    }
-  } else if (typeof value === "object" && value !== null) {
-    if (depth > MAX_DEPTH) {
-      throw new Refusal(
-        400,
-        "body_too_deep",
-        `The body is nested too deeply: the limit is ${MAX_DEPTH} levels.`,
-      );
-    }
-    for (const [key, member] of Object.entries(value)) {
-      if (key === "__proto__") throw invalid(`The ${part} may not have a field named __proto__.`);
-      checkContent(key, part, depth);
-      checkContent(member, part, depth + 1);
-    }
-  }
 }
 
 function explain(errors: readonly TLocalizedValidationError[], part: string): string {
@@ -74,7 +42,7 @@ export const compileValidator: FastifySchemaCompiler<TSchema> = ({ schema, httpP
     readPlainValues(value, plainValues);
     try {
       // Node's parser has already refused such text in headers.
-      if (part !== "headers") checkContent(value, part, 1);
+      if (part !== "headers") checkContent(value, part);
     } catch (error) {
       // Fastify takes a validator that throws for a broken one, and answers 500.
       if (error instanceof Refusal) return { error };

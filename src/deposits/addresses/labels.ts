@@ -16,21 +16,24 @@ export async function labelAddress(
     .where("address", "=", address)
     .executeTakeFirstOrThrow();
   const { reference = row.reference, metadata = row.metadata } = labels;
-  if (reference !== row.reference) {
-    if (reference === null || row.reference !== null)
-      throw new Refusal(
-        409,
-        "reference_already_set",
-        "This address has a reference, and that cannot be changed.",
-      );
-    if (row.origin === "proof" || row.origin === "context") {
-      const message =
-        "This address was made through /create, so its caller can claim its deposits. It takes no reference.";
-      throw new Refusal(409, "address_already_claimed", message);
-    }
-    if (await addressWithReference(db, reference))
-      throw new Refusal(409, "duplicate_reference", "Another address has this reference.");
-  }
+  if (reference !== row.reference) await checkNewReference(db, row, reference);
   await db.updateTable("addresses").set({ reference, metadata }).where("address", "=", address).execute();
   return { ...row, reference, metadata };
+}
+
+/** Throws unless the address may have this reference in place of what it has. */
+export async function checkNewReference(db: Db, row: AddressRow, reference: string | null): Promise<void> {
+  if (reference === null || row.reference !== null)
+    throw new Refusal(
+      409,
+      "reference_already_set",
+      "This address has a reference, and that cannot be changed.",
+    );
+  if (row.origin === "proof" || row.origin === "context") {
+    const message =
+      "This address was made through /create, so its caller can claim its deposits. It takes no reference.";
+    throw new Refusal(409, "address_already_claimed", message);
+  }
+  if (await addressWithReference(db, reference))
+    throw new Refusal(409, "duplicate_reference", "Another address has this reference.");
 }

@@ -8,6 +8,7 @@ import { MAX_INDEX } from "../../core/keys/paths.js";
 import type { Address } from "../../core/primitives.js";
 import type { AddressKind } from "../addresses/kinds.js";
 import type { DepositCommands } from "../feature.js";
+import { MAX_SEARCHED_ADDRESSES } from "../verify/search.js";
 
 /** The kind that `--pool` asks for. Loading the kinds takes longer than most runs without it do. */
 async function keylessKind({ loadKinds }: DepositCommands): Promise<Required<AddressKind>> {
@@ -36,18 +37,25 @@ async function derive(
 async function verify(
   context: DepositCommands,
   file: string,
-  options: { xpub: string; pool?: Address[]; json?: true },
+  options: { xpub: string; pool?: Address[]; search?: number; json?: true },
 ): Promise<void> {
   const keyring = await openXpub(options.xpub);
   const { readRows } = await import("../verify/read-file.js");
   const { JSON_DOCUMENT, report, TEXT } = await import("../verify/report.js");
   const { Verifier } = await import("../verify/verifier.js");
+  const { ADDRESSES_ALONE } = await import("../verify/rows.js");
+  const { pool: pools, search } = options;
+  const most = Math.floor(MAX_SEARCHED_ADDRESSES / (1 + (pools?.length ?? 0)));
+  if (search && search > most)
+    throw new SettingsError([`With these pools, --search may be at most ${most}.`]);
+  const bar = new ProgressBar(search ? "Searching" : "Verifying");
+  const onProgress = bar.update.bind(bar);
   const verifier = new Verifier(
     keyring,
-    options.pool && { pools: options.pool, kind: await keylessKind(context) },
+    pools && { pools, kind: await keylessKind(context) },
+    search ? { count: search, onProgress } : undefined,
   );
-  const bar = new ProgressBar("Verifying");
-  const rows = readRows(file, bar.update.bind(bar));
+  const rows = search ? readRows(file, () => {}, ADDRESSES_ALONE) : readRows(file, onProgress);
   const isWhole = await print(report(rows, verifier, options.json ? JSON_DOCUMENT : TEXT), bar);
   if (!isWhole || !verifier.summary().ok) process.exitCode = 1;
 }
@@ -71,6 +79,11 @@ export function addOfflineCommands(program: Command, context: DepositCommands): 
     .argument("<file>", "a CSV, JSON Lines or SQLite file")
     .requiredOption("--xpub <xpub>", "the account xpub")
     .option("--pool <address>", "accept this pool's forwarders; may be repeated", repeatable(pool))
+    .option(
+      "--search <count>",
+      "for addresses without paths: look for each among this many indexes, from 0 on",
+      argument("--search", wholeNumber(1, MAX_SEARCHED_ADDRESSES)),
+    )
     .option("--json", "print the report as JSON")
     .addHelpText("after", '\nExample:\n  deposit-proxy verify --xpub "$XPUB" addresses.csv')
     .action((file, options) => verify(context, file, options));

@@ -1,4 +1,4 @@
-import type { Command } from "commander";
+import { Argument, type Command } from "commander";
 import { argument, repeatable, walletOption } from "../../core/commands/arguments.js";
 import type { Output } from "../../core/commands/print.js";
 import { addReportCommand, printReport } from "../../core/commands/print.js";
@@ -10,6 +10,7 @@ import type { Address } from "../../core/primitives.js";
 import type { Store } from "../../core/store/store.js";
 import { inTermsOf, MAIN, rethrowFor } from "../../core/wallets.js";
 import type { DepositCommands } from "../feature.js";
+import type { ImportOptions } from "../import/import-addresses.js";
 import type { RecoveryOptions } from "../recover/parts.js";
 
 async function runRecover(
@@ -41,6 +42,20 @@ async function openWallet(url: string, wallet: string): Promise<Store> {
   const { refuseUnknownWallet } = await import("../../core/installation/wallets.js");
   // Opening it for writing would make a database that is missing.
   return withReadOnly(url, ({ db }) => refuseUnknownWallet(db, wallet).then(() => openStore(url)));
+}
+
+async function runImport(file: string, { json, ...options }: ImportOptions & Output): Promise<void> {
+  const { loadDatabaseUrl } = await import("../../core/environment.js");
+  const { importAddresses, importLines } = await import("../import/import-addresses.js");
+  const { readRows } = await import("../verify/read-file.js");
+  const { WITH_LABELS } = await import("../verify/rows.js");
+  const store = await openWallet(loadDatabaseUrl().reveal(), MAIN);
+  const report = await withStages((onProgress) => {
+    const rows = readRows(file, (done, total) => onProgress("Reading", done, total ?? 0), WITH_LABELS);
+    return importAddresses(store, rows, options, onProgress);
+  }).finally(() => store.close());
+  printReport(report, importLines, json);
+  if (!report.ok) process.exitCode = 1;
 }
 
 async function runSetPool(
@@ -125,6 +140,21 @@ export function addUpkeepCommands(program: Command, context: DepositCommands): v
     )
     .option("--accept-gaps", "finish although the chain shows more than was rebuilt")
     .action((options) => runRecover(context, options));
+
+  addReportCommand(
+    program,
+    "import",
+    "give references and metadata back to the addresses that recover has rebuilt",
+    "deposit-proxy import addresses addresses.csv",
+  )
+    .addArgument(new Argument("<table>").choices(["addresses"]))
+    .argument(
+      "<file>",
+      "a CSV, JSON Lines or SQLite file with the columns address, and reference or metadata",
+    )
+    .option("--dry-run", "check the file, and change nothing")
+    .option("--replace-metadata", "also where an address has metadata already")
+    .action((_table, file, options) => runImport(file, options));
 
   addReportCommand(
     program,

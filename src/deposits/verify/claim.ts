@@ -37,7 +37,7 @@ export function indexOf({ path, index = "" }: Cells): number | Fault {
   return { fault: path ? `its path is not ${DEPOSIT_PREFIX} and ${shape}` : `its index is not ${shape}` };
 }
 
-function addressIn(cell: string, column: string): Address | Fault {
+export function addressIn(cell: string, column: string): Address | Fault {
   // Spreadsheets mark text with an apostrophe, and some write it out.
   const text = cell.replace(/^'/, "");
   const address = readAddress(text);

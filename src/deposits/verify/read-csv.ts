@@ -1,43 +1,20 @@
 import { finished } from "node:stream/promises";
 import { CsvError, Parser } from "csv-parse";
+import { withoutFormulaMark } from "../csv.js";
+import { findTable, looksLikeAddress } from "./csv-header.js";
 import {
   cellsOf,
-  type Field,
   type FileRow,
-  fieldOf,
   MAX_ROW_LENGTH,
-  namesAnAddress,
   notATable,
   repeatedField,
+  type Shape,
   TOO_LONG,
 } from "./rows.js";
 
-interface Header {
-  readonly row: number;
-  /** Where its line begins in the text. */
-  readonly offset: number;
-  readonly delimiter: string;
-}
-
-const DELIMITERS = [",", ";", "\t", "|"];
-const LINE = /([^\r\n]*)(?:\r*\n|\r|$)/g;
-const PATH_CELL = /(?:^|[,;\t|])[\s"]*m\/44\S+\/\d+[\s"]*(?:$|[,;\t|])/i;
-const ADD_HEADER = "Put a header such as path,address above the rows.";
-
-/** Anything above the header is a title, unless it is a row of the table, which must not be passed over. */
-function findHeader(head: string): Header {
-  let row = 0;
-  for (const { 1: line = "", index: offset } of head.matchAll(LINE)) {
-    row++;
-    const delimiter = DELIMITERS.find((each) => namesAnAddress(line.split(each).map(fieldOf)));
-    if (delimiter) return { row, offset, delimiter };
-    if (line.length < 1000 && PATH_CELL.test(line)) {
-      throw notATable(`row ${row} holds a path, but no header above it names both columns. ${ADD_HEADER}`);
-    }
-  }
-  if (head.includes("\0")) throw notATable("it is not text. Give a CSV, JSON Lines or SQLite file.");
-  throw notATable(`it does not begin with a table that has the columns path and address. ${ADD_HEADER}`);
-}
+/** How database tools write an empty cell. */
+const NULL = /^(?:NULL|\\N)$/;
+const ROUNDED_NUMBER = /^\d(?:[.,]\d+)?E\+\d+$/;
 
 function causeOf(error: unknown): string {
   if (!(error instanceof CsvError)) throw error;
@@ -47,24 +24,46 @@ function causeOf(error: unknown): string {
 }
 
 /** Strict about quotes: a stray one could hide whole rows inside a cell. */
-export async function* readCsv(head: string, tail: AsyncIterable<string>): AsyncGenerator<FileRow[]> {
-  const header = findHeader(head);
+export async function* readCsv(
+  head: string,
+  tail: AsyncIterable<string>,
+  shape: Shape,
+): AsyncGenerator<FileRow[]> {
+  const header = findTable(head, shape);
   const batch: FileRow[] = [];
   let row = header.row - 1;
-  let fields: (Field | undefined)[] | undefined;
+  let { fields } = header;
+
+  function rowOf(columns: NonNullable<typeof fields>, values: readonly string[]): FileRow {
+    if (header.fields && values.filter(looksLikeAddress).length > 1)
+      return { row, fault: `it holds several addresses. ${shape.advice}` };
+    const cells = cellsOf(columns, values);
+    if (cells.reference === undefined && cells.metadata === undefined) return { row, cells };
+    if (values.slice(columns.length).some((value) => value !== ""))
+      return { row, fault: "it has more cells than the header, so a cell probably lacks its double quotes" };
+    if (ROUNDED_NUMBER.test(cells.reference ?? ""))
+      return {
+        row,
+        fault: "a spreadsheet turned its reference into a rounded number; import that column as text",
+      };
+    const [reference = "", metadata = ""] = [cells.reference, cells.metadata].map((cell = "") =>
+      cell.replace(NULL, ""),
+    );
+    return { row, cells: { ...cells, reference: withoutFormulaMark(reference), metadata } };
+  }
 
   function take(values: string[]): null {
     row++;
     if (!fields) {
-      fields = values.map(fieldOf);
+      fields = values.map(shape.fieldOf);
       const repeated = repeatedField(fields);
-      if (repeated) throw notATable(`its header has two columns for the ${repeated}. Rename one.`);
+      if (repeated) throw notATable(shape, `its header has two columns for the ${repeated}. Rename one.`);
     } else if (values.some((value) => value.trim() !== "")) {
-      const cells = cellsOf(fields, values);
       // Files that were joined repeat their header.
-      if (fieldOf(cells.address ?? "") !== "address" || !namesAnAddress(values.map(fieldOf))) {
-        batch.push({ row, cells });
-      }
+      const isHeader =
+        shape.fieldOf(values[fields.indexOf("address")] ?? "") === "address" &&
+        shape.isEnough(values.map(shape.fieldOf));
+      if (!isHeader) batch.push(rowOf(fields, values));
     }
     return null;
   }

@@ -4,7 +4,7 @@ import { encodingOf, isWorkbook } from "../../core/config/encoding.js";
 import { SettingsError } from "../../core/errors.js";
 import { readCsv } from "./read-csv.js";
 import { readJsonLines } from "./read-json-lines.js";
-import { type Batches, type FileRow, notATable, type OnRows } from "./rows.js";
+import { type Batches, type FileRow, notATable, type OnRows, type Shape, WITH_PATHS } from "./rows.js";
 
 /** A file shows within this much what it is, or is refused. */
 const HEAD_BYTES = 256 * 1024;
@@ -55,34 +55,38 @@ function decoderFor(head: Buffer): (bytes: Buffer) => string {
   };
 }
 
-function readText(headBytes: Buffer, rest: AsyncIterable<Buffer>): Batches {
+function readText(headBytes: Buffer, rest: AsyncIterable<Buffer>, shape: Shape): Batches {
   const decode = decoderFor(headBytes);
   const head = decode(headBytes);
   async function* tail(): AsyncGenerator<string> {
     for await (const bytes of rest) yield decode(bytes);
   }
-  if (head.trim() === "") throw notATable("it is empty.");
+  if (head.trim() === "") throw notATable(shape, "it is empty.");
   if (/^\s*\[\s*[{\]]/.test(head)) {
-    throw notATable("it is a JSON array. Put one object on each line, with: jq -c '.[]'");
+    throw notATable(shape, "it is a JSON array. Put one object on each line, with: jq -c '.[]'");
   }
-  return /^\s*\{/.test(head) ? readJsonLines(head, tail()) : readCsv(head, tail());
+  return /^\s*\{/.test(head) ? readJsonLines(head, tail(), shape) : readCsv(head, tail(), shape);
 }
 
 /** Streams a file's rows. Its content tells its form, not its name. */
-export async function* readRows(path: string, onProgress: OnRows): AsyncGenerator<readonly FileRow[]> {
+export async function* readRows(
+  path: string,
+  onProgress: OnRows,
+  shape = WITH_PATHS,
+): AsyncGenerator<readonly FileRow[]> {
   const chunks = bytesOf(path, onProgress);
   try {
     const head = await takeHead(chunks);
     const magic = head.toString("latin1", 0, SQLITE_MAGIC.length);
     if (isWorkbook(head)) {
-      throw notATable("it is a workbook or an archive. Save the sheet as CSV.");
+      throw notATable(shape, "it is a workbook or an archive. Save the sheet as CSV.");
     }
     if (magic === SQLITE_MAGIC) {
       await chunks.return(undefined);
       const { readSqlite } = await import("./read-sqlite.js");
-      yield* readSqlite(path, onProgress);
+      yield* readSqlite(path, onProgress, shape);
     } else {
-      yield* readText(head, chunks);
+      yield* readText(head, chunks, shape);
     }
   } finally {
     await chunks.return(undefined);

@@ -1,6 +1,6 @@
-export type Field = "path" | "index" | "address" | "kind" | "pool";
+export type Field = "path" | "index" | "address" | "kind" | "pool" | "reference" | "metadata";
 
-/** A row's cells as trimmed text. A field that the file lacks is missing, or empty. */
+/** A row's cells as text, trimmed unless they are labels. A field that the file lacks is missing, or empty. */
 export type Cells = Partial<Record<Field, string>>;
 
 /** `row` is the number that a spreadsheet or an editor shows, or a database row's `seq`. */
@@ -28,30 +28,82 @@ const FIELDS = new Map<string, Field>([
   ["pooladdress", "pool"],
 ]);
 
-/** Which field a column holds, whatever the case and the spacing of its name. */
-export function fieldOf(columnName: string): Field | undefined {
-  return FIELDS.get(columnName.toLowerCase().replace(/[\s_"-]/g, ""));
+const LABEL_FIELDS = new Map<string, Field>([
+  ["address", "address"],
+  ["depositaddress", "address"],
+  ["reference", "reference"],
+  ["metadata", "metadata"],
+]);
+
+/** What a command needs of a file. */
+export interface Shape {
+  /** Which field a column holds, whatever the case and the spacing of its name. */
+  fieldOf(columnName: string): Field | undefined;
+  /** Whether a row with these fields has all that is needed. */
+  isEnough(fields: readonly (Field | undefined)[]): boolean;
+  /** Those fields, for a message. */
+  readonly needs: readonly string[];
+  readonly advice: string;
+  /** A list of addresses with no header will do. */
+  readonly takesPlainList?: boolean;
+  /** As in "The file cannot be verified". */
+  readonly verb: string;
 }
 
-export function namesAnAddress(fields: readonly (Field | undefined)[]): boolean {
-  return fields.includes("address") && (fields.includes("path") || fields.includes("index"));
+function plainName(columnName: string): string {
+  return columnName.toLowerCase().replace(/[\s_"\p{Cf}-]/gu, "");
 }
+
+export const WITH_PATHS: Shape = {
+  fieldOf: (name) => FIELDS.get(plainName(name)),
+  isEnough: (fields) => fields.includes("address") && (fields.includes("path") || fields.includes("index")),
+  needs: ["path", "address"],
+  advice: "Put a header such as path,address above the rows. For addresses without paths, add --search.",
+  verb: "verified",
+};
+
+export const ADDRESSES_ALONE: Shape = {
+  ...WITH_PATHS,
+  isEnough: (fields) => fields.includes("address"),
+  needs: ["address"],
+  advice: "Put one address on each line, or put a header that names the column address above the rows.",
+  takesPlainList: true,
+};
+
+export const WITH_LABELS: Shape = {
+  fieldOf: (name) => LABEL_FIELDS.get(plainName(name)),
+  isEnough: (fields) =>
+    fields.includes("address") && (fields.includes("reference") || fields.includes("metadata")),
+  needs: ["address", "reference"],
+  advice: "Put a header such as address,reference or address,reference,metadata above the rows.",
+  verb: "imported",
+};
 
 /** Two columns for one field leave it open which of them counts. */
 export function repeatedField(fields: readonly (Field | undefined)[]): Field | undefined {
   return fields.find((field, position) => field && fields.indexOf(field) < position);
 }
 
+/** Stands for a reference that is neither text nor an exact whole number. No reference may hold this character. */
+export const NOT_TEXT = "\0";
+
+/** Labels are kept to the letter. */
+function cellOf(field: Field, value: unknown): string {
+  if (value === null || value === undefined) return "";
+  if (field === "metadata") return typeof value === "string" ? value : JSON.stringify(value);
+  if (field === "reference")
+    return typeof value === "string" || Number.isSafeInteger(value) ? String(value) : NOT_TEXT;
+  return (typeof value === "object" ? "?" : String(value)).replace(/\p{Cf}/gu, "").trim();
+}
+
 export function cellsOf(fields: readonly (Field | undefined)[], values: readonly unknown[]): Cells {
   const cells: Cells = {};
   fields.forEach((field, position) => {
-    const value = values[position] ?? "";
-    if (field)
-      cells[field] = (typeof value === "object" ? "?" : String(value)).replace(/\p{Cf}/gu, "").trim();
+    if (field) cells[field] = cellOf(field, values[position]);
   });
   return cells;
 }
 
-export function notATable(cause: string): Error {
-  return new Error(`The file cannot be verified: ${cause}`);
+export function notATable({ verb }: Shape, cause: string): Error {
+  return new Error(`The file cannot be ${verb}: ${cause}`);
 }

@@ -5,7 +5,8 @@ import type { Address } from "../../core/primitives.js";
 import type { AddressKind } from "../addresses/kinds.js";
 import { type Claim, claimOf, indexOf, isFault } from "./claim.js";
 import { type IndexRange, IndexSet } from "./index-set.js";
-import type { FileRow } from "./rows.js";
+import type { Cells, FileRow, OnRows } from "./rows.js";
+import { IndexSearch } from "./search.js";
 
 export interface Problem {
   readonly row: number;
@@ -29,17 +30,21 @@ export interface Summary {
 /** One path has a key address, and a forwarder for each pool. */
 type Series = "key" | Address;
 
-/** Derives each row's address again. It remembers one bit per address, and no row. */
+/** Derives each row's address again. Unless it has to search, it remembers one bit per address, and no row. */
 export class Verifier {
   readonly #listed = new IndexSet();
   readonly #verified: ReadonlyMap<Series, IndexSet>;
+  readonly #search: IndexSearch | undefined;
   readonly #counts = { verified: 0, mismatch: 0, duplicate: 0, unreadable: 0, unknown_pool: 0 };
 
   /** Only `pools` are trusted. A pool that the file names proves nothing: a thief would name their own. */
   constructor(
     private readonly keyring: Keyring,
     private readonly keyless?: { readonly pools: readonly Address[]; readonly kind: AddressKind },
+    search?: { readonly count: number; readonly onProgress?: OnRows },
   ) {
+    this.#search =
+      search && new IndexSearch(search.count, (index) => this.#addressesAt(index), search.onProgress);
     this.#verified = new Map(
       (["key", ...(keyless?.pools ?? [])] as const).map((series) => [series, new IndexSet()]),
     );
@@ -87,11 +92,33 @@ export class Verifier {
 
   #judge(fileRow: FileRow): Omit<Problem, "row"> | undefined {
     if (isFault(fileRow)) return { code: "unreadable", message: fileRow.fault };
+    if (this.#search && !fileRow.cells.path) return this.#lookUp(this.#search, fileRow.cells);
     const index = indexOf(fileRow.cells);
     if (isFault(index)) return { code: "unreadable", message: index.fault };
     this.#listed.add(index);
     const claim = claimOf(fileRow.cells);
     return isFault(claim) ? { code: "unreadable", message: claim.fault } : this.#compare(index, claim);
+  }
+
+  #addressesAt(index: number): Address[] {
+    const key = this.keyring.addressAt(index);
+    const { keyless } = this;
+    return [key, ...(keyless?.pools.map((pool) => keyless.kind.addressOf(pool, key)) ?? [])];
+  }
+
+  #lookUp(search: IndexSearch, cells: Cells): Omit<Problem, "row"> | undefined {
+    const claim = claimOf(cells);
+    if (isFault(claim)) return { code: "unreadable", message: claim.fault };
+    const index = search.find(claim.address);
+    if (index === undefined) {
+      const hint = this.#verified.size > 1 ? "" : " (for a forwarder, give --pool)";
+      return {
+        code: "mismatch",
+        message: `${checksummed(claim.address)} is not among the first ${search.count} indexes${hint}`,
+      };
+    }
+    this.#listed.add(index);
+    return this.#compare(index, claim);
   }
 
   #compare(index: number, claim: Claim): Omit<Problem, "row"> | undefined {
