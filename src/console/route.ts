@@ -2,7 +2,8 @@ import { useEffect, useState } from "preact/hooks";
 
 // The place is in the fragment, as `#/section/id?query`: links can be shared, and one page serves them all.
 
-export type Section = "overview" | "deposits" | "sweeps" | "addresses" | "salvages" | "webhooks" | "search";
+export type Section =
+  "overview" | "deposits" | "sweeps" | "addresses" | "report" | "salvages" | "webhooks" | "search";
 
 interface Route {
   readonly section: string;

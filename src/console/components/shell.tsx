@@ -11,6 +11,7 @@ const TABS: [Section, string][] = [
   ["deposits", "Deposits"],
   ["sweeps", "Sweeps"],
   ["addresses", "Addresses"],
+  ["report", "Report"],
   ["salvages", "Salvages"],
   ["webhooks", "Webhooks"],
 ];

@@ -7,6 +7,7 @@ import { AddressScreen } from "./address.js";
 import { DepositScreen } from "./deposit.js";
 import { AddressesScreen, DepositsScreen, SweepsScreen } from "./lists.js";
 import { OverviewScreen } from "./overview.js";
+import { ReportScreen } from "./report.js";
 import { SalvagesScreen } from "./salvages.js";
 import { SearchScreen } from "./search.js";
 import { SweepScreen } from "./sweep.js";
@@ -20,6 +21,7 @@ export function CurrentScreen(): VNode {
   if (section === "deposits") return id ? <DepositScreen key={id} id={id} /> : <DepositsScreen />;
   if (section === "sweeps") return id ? <SweepScreen key={id} id={id} /> : <SweepsScreen />;
   if (section === "addresses") return id ? <AddressScreen key={id} address={id} /> : <AddressesScreen />;
+  if (section === "report") return <ReportScreen key={String(query)} query={query} />;
   if (section === "salvages") return <SalvagesScreen />;
   if (section === "webhooks") return id ? <WebhookScreen key={id} id={id} /> : <WebhooksScreen />;
   if (section === "search" && text) return <SearchScreen key={text} text={text} />;

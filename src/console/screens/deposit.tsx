@@ -36,6 +36,7 @@ function DepositFacts({ deposit }: { deposit: Deposit }): VNode {
         To: <OwnAddress address={deposit.recipientAddress} whole />,
         Token: asset.address ? <Hex value={asset.address} name="token's address" whole /> : undefined,
         Block: `${grouped(deposit.blockNumber)}, with ${counted(deposit.confirmations, "confirmation")}`,
+        Mined: deposit.blockTime && <Time at={deposit.blockTime} exact />,
         Source: SOURCES[deposit.source],
         Held: deposit.held ? explainHold(deposit) : undefined,
         Seen: <Time at={deposit.createdAt} exact />,

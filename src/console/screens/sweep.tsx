@@ -41,6 +41,7 @@ function SweepDetails({ sweep, wallet, deposits }: SweepData): VNode {
     Reason: reason ? <code>{reason}</code> : undefined,
     Detail: detail ? <Detail text={detail} /> : undefined,
     Opened: <Time at={sweep.createdAt} exact />,
+    Mined: sweep.blockTime ? <Time at={sweep.blockTime} exact /> : undefined,
     Id: <Hex value={id} name="sweep's id" whole />,
   };
   const share = depositIds.length > deposits.length && (
