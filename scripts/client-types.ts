@@ -47,7 +47,22 @@ export function readDocument(): ApiDocument {
   return JSON.parse(readFileSync(new URL("../docs/openapi.json", import.meta.url), "utf8"));
 }
 
-export function clientTypes({ paths, components }: ApiDocument): string {
+/** The client has these by route, and pairs the events with their names itself. */
+const UNDECLARED = /(?:Request|Response|^(?:Deposit|Salvage|Signing|GasTank|Test)Event)$/;
+
+/** Puts each of those schemas where it is referred to. */
+function withMessagesInline(document: ApiDocument): ApiDocument {
+  const { schemas } = document.components;
+  const paths = JSON.parse(JSON.stringify(document.paths), (_key, value) => {
+    const name = value?.$ref?.replace("#/components/schemas/", "");
+    return name && UNDECLARED.test(name) ? schemas[name] : value;
+  });
+  const declared = Object.entries(schemas).filter(([name]) => !UNDECLARED.test(name));
+  return { paths, components: { schemas: Object.fromEntries(declared) } };
+}
+
+export function clientTypes(document: ApiDocument): string {
+  const { paths, components } = withMessagesInline(document);
   const routes = Object.entries(paths).flatMap(([path, operations]) =>
     Object.entries(operations).map(([method, operation]) => ({
       name: `${method.toUpperCase()} ${path}`,

@@ -8,7 +8,7 @@ import { Readiness } from "../worker/readiness.js";
 import { WriteCheck } from "../worker/write-check.js";
 import { answerFailure, answerUnreadable } from "./failures.js";
 import { guardRoutes } from "./guard.js";
-import { describeRoutes } from "./openapi.js";
+import { describeRoutes } from "./openapi/document.js";
 import type { AppParts, AppWallet } from "./parts.js";
 import { RefusalLog } from "./refusal-log.js";
 import { REQUEST_ID_HEADER, requestIdOf } from "./request-ids.js";

@@ -50,7 +50,12 @@ export function serveMessageWallet(
       path,
       {
         config: { access: "read" },
-        schema: { tags, summary: `Get the wallet ${id}`, response: { 200: Envelope(MessageWallet) } },
+        schema: {
+          tags,
+          operationId: "getMessageWallet",
+          summary: `Get the wallet ${id}`,
+          response: { 200: Envelope(MessageWallet) },
+        },
       },
       async () => success("Wallet", wallet),
     );
@@ -60,6 +65,7 @@ export function serveMessageWallet(
         config: { access: "sign" },
         schema: {
           tags,
+          operationId: "signPlainMessage",
           summary: `Sign a message with the wallet ${id}`,
           headers: Idempotent,
           body: MessageRequest,

@@ -18,21 +18,29 @@ const Struct = Type.Unsafe<Record<string, unknown>>({ type: "object", additional
 
 const Fields = Type.Array(Type.Object({ name: Type.String(), type: Type.String() }));
 
-const TypedDataRequest = Exactly({
-  domain: Struct,
-  types: Type.Unsafe<Record<string, Type.Static<typeof Fields>>>({
-    type: "object",
-    additionalProperties: Fields,
-  }),
-  message: Struct,
-  primaryType: Type.Optional(Type.String({ description: "Inferred if it is missing." })),
-  ...LABELS,
-});
+const TypedDataRequest = Exactly(
+  {
+    domain: Struct,
+    types: Type.Unsafe<Record<string, Type.Static<typeof Fields>>>({
+      type: "object",
+      additionalProperties: Fields,
+    }),
+    message: Struct,
+    primaryType: Type.Optional(Type.String({ description: "Inferred if it is missing." })),
+    ...LABELS,
+  },
+  {
+    domain: { name: "Shop", chainId: 1 },
+    types: { Login: [{ name: "nonce", type: "uint256" }] },
+    message: { nonce: "7" },
+  },
+);
 
 const SIGNATORIES = [
-  { path: "", whose: "the service's own signer", params: Type.Object({}) },
+  { path: "", name: "", whose: "the service's own signer", params: Type.Object({}) },
   {
     path: "/addresses/:address",
+    name: "WithAddress",
     whose: "an address's key",
     params: Type.Object({ address: AddressInput }),
   },
@@ -74,14 +82,19 @@ const signingRoutes: Routes<{ store: Store; notary: Notary; inquiries: Inquiries
     return address === undefined ? "service" : ownAddress(parts, address);
   }
 
-  for (const { path, whose, params } of SIGNATORIES) {
+  for (const { path, name, whose, params } of SIGNATORIES) {
     const shared = { tags: ["Signing"], params, headers: Idempotent, response: { 200: Envelope(Signing) } };
 
     app.post(
       `${walletPath}${path}/signing/message`,
       {
         config,
-        schema: { ...shared, summary: `Sign a message (EIP-191) with ${whose}`, body: MessageRequest },
+        schema: {
+          ...shared,
+          operationId: `signMessage${name}`,
+          summary: `Sign a message (EIP-191) with ${whose}`,
+          body: MessageRequest,
+        },
       },
       async (request) => {
         const { params, body } = request;
@@ -95,7 +108,12 @@ const signingRoutes: Routes<{ store: Store; notary: Notary; inquiries: Inquiries
       `${walletPath}${path}/signing/typed-data`,
       {
         config,
-        schema: { ...shared, summary: `Sign typed data (EIP-712) with ${whose}`, body: TypedDataRequest },
+        schema: {
+          ...shared,
+          operationId: `signTypedData${name}`,
+          summary: `Sign typed data (EIP-712) with ${whose}`,
+          body: TypedDataRequest,
+        },
       },
       async (request) => {
         const { params, body } = request;

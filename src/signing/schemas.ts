@@ -45,19 +45,23 @@ export const Signing = SigningOf(
   Type.Object({ r: HashText, s: HashText, v: Type.Integer(), signature: SignatureText }),
 );
 
-export const MessageRequest = Exactly({
-  message: Type.String({
-    minLength: 1,
-    maxLength: 4096,
-    description: "Signed as UTF-8 text, even if it looks like hex.",
-  }),
-  ...LABELS,
-});
+export const MessageRequest = Exactly(
+  {
+    message: Type.String({
+      minLength: 1,
+      maxLength: 4096,
+      description: "Signed as UTF-8 text, even if it looks like hex.",
+    }),
+    ...LABELS,
+  },
+  { message: "I own this address." },
+);
 
 export const MAX_MESSAGE_BYTES = 4096;
 
 export const SIGN_BYTES = {
   tags: ["Wallet API"],
+  operationId: "signBytes",
   summary: "Sign bytes with the service's own signer (EIP-191)",
   params: Type.Object({
     message: Type.String({ description: `1 to ${MAX_MESSAGE_BYTES} bytes, in hex.` }),

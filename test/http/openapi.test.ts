@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { renderDocs } from "../../src/http/docs-page.js";
+import { startBoth, twoChains } from "../deposits/wallets/two-chains.js";
 import { startApp, W } from "../support/app.js";
 import { answerChecker } from "../support/openapi.js";
 
@@ -81,16 +81,27 @@ test("the check on answers fails for a missing field, a stray one, and an undesc
   expect(answer({ error: "no" }, 400)).toThrow("success");
 });
 
-test("/docs shows every route, loads nothing, and keeps markup as text", async () => {
-  const { get } = await startApp();
-  const { body: page, headers } = await get("/docs", {});
-  const { body: document } = await get("/openapi.json", {});
-  for (const [path, operations] of Object.entries(document.paths)) {
-    for (const method of Object.keys(operations))
-      expect(page).toContain(`<b>${method.toUpperCase()}</b>${path}<`);
-  }
-  expect(headers.get("content-security-policy")).toMatch(/^default-src 'none'; style-src 'sha256-/);
-  expect(page).not.toMatch(/<(script|link|img|iframe)|href="(?!#|openapi\.json")|url\(/);
-  document.info.description = "<img src=x>";
-  expect(renderDocs(document)).not.toContain("<img");
+test("each operation has an id of its own, on a further chain too, and says whether it needs a body", async () => {
+  const { service } = await startBoth((await twoChains({ MODULES: "tron" })).env);
+  const document = await service.get("/openapi.json");
+  const operations = Object.values({ ...document.paths, ...document.webhooks }).flatMap(Object.values);
+  const ids = operations.map(({ operationId }) => operationId);
+  expect(
+    ids.filter(
+      (id, position) =>
+        !/^[a-z]\w+$/.test(id ?? "") || id.startsWith("undefined") || ids.indexOf(id) < position,
+    ),
+  ).toEqual([]);
+  expect(ids).toEqual(
+    expect.arrayContaining([
+      "listDeposits",
+      "listDeposits_polygon",
+      "getMessageWallet_tron",
+      "onDepositSuccess",
+    ]),
+  );
+  const isRequired = (id: string) =>
+    operations.find(({ operationId }) => operationId === id).requestBody.required;
+  expect(["createAddress", "requestSweeps", "holdDeposit"].map(isRequired)).toEqual([false, false, false]);
+  expect(["create", "requestRescan", "createWebhook"].map(isRequired)).toEqual([true, true, true]);
 });

@@ -21,6 +21,7 @@ export const apiKeyRoutes: SharedRoutes<AppParts> = async (app, { store, setting
       config,
       schema: {
         tags,
+        operationId: "listApiKeys",
         summary: "List the keys in force",
         querystring: Exactly(PAGING),
         response: { 200: PageOf(ApiKey) },
@@ -35,14 +36,18 @@ export const apiKeyRoutes: SharedRoutes<AppParts> = async (app, { store, setting
       config,
       schema: {
         tags,
+        operationId: "createApiKey",
         summary: "Make a key",
         description: "A repeat by `Idempotency-Key` gives 200, without the secrets.",
         headers: Idempotent,
-        body: Exactly({
-          name: Type.String({ minLength: 1, maxLength: MAX_KEY_NAME_LENGTH }),
-          scopes: Scopes,
-          allowedIps: Type.Optional(AllowedIps),
-        }),
+        body: Exactly(
+          {
+            name: Type.String({ minLength: 1, maxLength: MAX_KEY_NAME_LENGTH }),
+            scopes: Scopes,
+            allowedIps: Type.Optional(AllowedIps),
+          },
+          { name: "shop", scopes: ["read", "write"] },
+        ),
         response: { 200: Envelope(ApiKey), 201: Envelope(IssuedApiKey) },
       },
     },
@@ -59,6 +64,7 @@ export const apiKeyRoutes: SharedRoutes<AppParts> = async (app, { store, setting
       config,
       schema: {
         tags,
+        operationId: "revokeApiKey",
         summary: "Revoke a key and its tokens",
         params: ById,
         response: { 200: Envelope(ApiKey) },
@@ -73,6 +79,7 @@ export const apiKeyRoutes: SharedRoutes<AppParts> = async (app, { store, setting
       config,
       schema: {
         tags,
+        operationId: "rotateApiKey",
         summary: "Replace a key's secrets",
         description: "The old key, its HMAC secret and its tokens stop working at once.",
         params: ById,
@@ -95,6 +102,7 @@ export const apiKeyRoutes: SharedRoutes<AppParts> = async (app, { store, setting
       config: { access: "any" },
       schema: {
         tags,
+        operationId: "createToken",
         summary: "Trade a key for a token",
         description: "The token lasts 15 minutes, with the key's scopes and `allowedIps`.",
         response: { 200: Envelope(Token) },

@@ -1,7 +1,6 @@
 import { Type } from "typebox";
-import { Content } from "../../core/api/fields.js";
 import type { SharedRoutes } from "../../core/api/routes.js";
-import { type ApiDocument, DOCS_POLICY, renderDocs } from "../docs-page.js";
+import { servePage } from "../pages.js";
 import type { AppParts } from "../parts.js";
 
 const tags = ["Service"];
@@ -13,6 +12,7 @@ export const docsRoutes: SharedRoutes<AppParts> = async (app) => {
       config: { access: "open" },
       schema: {
         tags,
+        operationId: "getOpenApiDocument",
         summary: "This API, as an OpenAPI 3.1 document",
         response: { 200: Type.Unsafe<unknown>({ type: "object", additionalProperties: true }) },
       },
@@ -20,19 +20,13 @@ export const docsRoutes: SharedRoutes<AppParts> = async (app) => {
     async () => app.swagger(),
   );
 
-  app.get(
-    "/docs",
-    {
-      config: { access: "open" },
-      schema: {
-        tags,
-        summary: "This API, as a page",
-        response: { 200: Content({ "text/html": Type.String() }) },
-      },
-    },
-    async (_request, reply) => {
-      reply.type("text/html; charset=utf-8").header("content-security-policy", DOCS_POLICY);
-      return renderDocs(app.swagger() as unknown as ApiDocument);
-    },
-  );
+  servePage(app, {
+    name: "docs",
+    title: "deposit-proxy API",
+    operationId: "getDocs",
+    summary: "This API, as a page",
+    colorScheme: "light",
+    policy: ["img-src 'self' data:"],
+    withoutScript: 'This page needs JavaScript. It shows <a href="openapi.json">openapi.json</a>.',
+  });
 };

@@ -27,6 +27,7 @@ export const healthRoutes: SharedRoutes<SharedParts> = async (app, { wallets, re
       config: { access: "unlimited" },
       schema: {
         tags,
+        operationId: "getHealth",
         summary: "Whether the process is alive",
         response: { 200: Type.Object({ alive: Type.Literal(true) }) },
       },
@@ -40,6 +41,7 @@ export const healthRoutes: SharedRoutes<SharedParts> = async (app, { wallets, re
       config: { access: "unlimited" },
       schema: {
         tags,
+        operationId: "getReadiness",
         summary: "Whether the service is keeping up with the chain",
         description: "The status is that of `main`, or of the wallet that is named.",
         querystring: Type.Object({ wallet: Type.Optional(Type.String({ maxLength: 100 })) }),

@@ -10,6 +10,7 @@ export const metricsRoutes: SharedRoutes<SharedParts> = async (app, { metrics, w
       config: { access: "metrics" },
       schema: {
         tags: ["Service"],
+        operationId: "getMetrics",
         summary: "Metrics, for Prometheus",
         response: { 200: Content({ "text/plain": Type.String() }) },
       },

@@ -29,6 +29,7 @@ export const walletListRoutes: SharedRoutes<AppParts> = async (app, { wallets })
       config: { access: "read" },
       schema: {
         tags: ["Wallet"],
+        operationId: "listWallets",
         summary:
           "List wallets: `main`, those that modules add, and each further chain that has had its first start",
         querystring: Exactly(PAGING),

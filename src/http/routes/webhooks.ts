@@ -31,6 +31,7 @@ export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settin
       config,
       schema: {
         tags,
+        operationId: "listWebhooks",
         summary: "List endpoints, and how each is doing",
         querystring: Exactly(PAGING),
         response: { 200: PageOf(WebhookState) },
@@ -46,25 +47,29 @@ export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settin
       config,
       schema: {
         tags,
+        operationId: "createWebhook",
         summary: "Add an endpoint",
         description:
           "It gets the events that are written from now on. A repeat by `Idempotency-Key` gives 200, without the secret.",
         headers: Idempotent,
-        body: Exactly({
-          url: Type.String({ maxLength: 2048 }),
-          wallets: Type.Optional(
-            Type.Union([Type.String({ maxLength: 1024 }), Type.Array(Id, { maxItems: 100 })], {
-              description: "Wallets' ids, or `*`. By default, `main`.",
-            }),
-          ),
-          events: Type.Optional(
-            Type.Array(Id, {
-              minItems: 1,
-              maxItems: 100,
-              description: "Names, or prefixes such as `deposit.*`. By default, all.",
-            }),
-          ),
-        }),
+        body: Exactly(
+          {
+            url: Type.String({ maxLength: 2048 }),
+            wallets: Type.Optional(
+              Type.Union([Type.String({ maxLength: 1024 }), Type.Array(Id, { maxItems: 100 })], {
+                description: "Wallets' ids, or `*`. By default, `main`.",
+              }),
+            ),
+            events: Type.Optional(
+              Type.Array(Id, {
+                minItems: 1,
+                maxItems: 100,
+                description: "Names, or prefixes such as `deposit.*`. By default, all.",
+              }),
+            ),
+          },
+          { url: "https://shop.example.com/hooks/deposits", events: ["deposit.*"] },
+        ),
         response: { 200: Envelope(Webhook), 201: Envelope(NewWebhook) },
       },
     },
@@ -95,6 +100,7 @@ export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settin
       config,
       schema: {
         tags,
+        operationId: "testWebhook",
         summary: "Send a signed `webhook.test` to this endpoint alone",
         description: "It waits for the answer. The event is not stored, and not tried again.",
         params: ById,
@@ -118,12 +124,16 @@ export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settin
       config,
       schema: {
         tags,
+        operationId: "resendWebhookEvents",
         summary: "Deliver all of an endpoint's events since a time again",
         description: "Those that it took are included, and so are those from before it was added.",
         params: ById,
-        body: Exactly({
-          from: Type.String({ maxLength: 40, description: "ISO 8601. A date alone is midnight UTC." }),
-        }),
+        body: Exactly(
+          {
+            from: Type.String({ maxLength: 40, description: "ISO 8601. A date alone is midnight UTC." }),
+          },
+          { from: "2026-01-15T09:00:00Z" },
+        ),
         response: { 202: Envelope(Type.Object({ webhookId: Type.String(), backlog: Type.Integer() })) },
       },
     },
@@ -140,6 +150,7 @@ export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settin
       config,
       schema: {
         tags,
+        operationId: "deleteWebhook",
         summary: "Delete an endpoint, and drop what is queued for it",
         params: ById,
         response: { 200: Envelope(Webhook) },
@@ -155,6 +166,7 @@ export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settin
       config,
       schema: {
         tags,
+        operationId: "listDeliveries",
         summary: "List the attempts to deliver to an endpoint",
         params: ById,
         querystring: Exactly({
