@@ -18,7 +18,12 @@ test("docs/api.md lists exactly the error codes in the source, each with its sta
     .filter((file) => file.endsWith(".ts"))
     .map((file) => read(`src/${file}`))
     .join();
-  const refusals = [...source.matchAll(/new Refusal\(\s*(?:(\d+),\s*"(\w+)")?/g)];
+  // `servePage` makes its code from the page's name, so spell that refusal out for each page.
+  const pages = [...source.matchAll(/servePage\(app, \{\s*name: "(\w+)"/g)].map(([, name]) => name);
+  const spelledOut = source.replace(/new Refusal\(\s*(\d+),\s*`\$\{name\}_not_built`/, (_, status) =>
+    pages.map((name) => `new Refusal(${status}, "${name}_not_built"`).join(),
+  );
+  const refusals = [...spelledOut.matchAll(/new Refusal\(\s*(?:(\d+),\s*"(\w+)")?/g)];
   const codes = new Set(refusals.map(([, status, code]) => `${status} ${code}`));
   expect(listedUnder("Errors", /^\| (\d+) +\| `(\w+)`/gm)).toEqual([...codes].sort());
 });
