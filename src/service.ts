@@ -39,7 +39,7 @@ export async function serve(options: ServiceOptions, stop: AbortSignal): Promise
   const url = options.settings.databaseUrl.reveal();
   if (options.existing && (await contentOf(url)) !== "installation") {
     throw new SettingsError([
-      `DATABASE_URL: the database is missing or empty (${locationOf(url)}), and --existing makes none. ` +
+      `DATABASE_URL: the database is missing or empty (${locationOf(url)}), and --existing does not create one. ` +
         "Check the setting, the working folder and the volume. For a first start, leave out --existing.",
     ]);
   }

@@ -95,7 +95,7 @@ function stuck({ id, reason, confirmations, attempts: [first] }: Sweep): Concern
 
 function lostFundsConcern({ id, reason, createdAt }: Sweep): Concern[] {
   if (reason !== "nothing_left" || Date.now() - Date.parse(createdAt) > LOSS_SHOWN_MS) return [];
-  const mend = `${explainReason(reason)} Run deposit-proxy audit. If nobody meant it, the key may be stolen.`;
+  const mend = `${explainReason(reason)} Run deposit-proxy audit. If that transaction was not yours, the key may be stolen.`;
   return [{ tone: "bad", title: "Funds did not reach the pool", reason, mend, link: linkTo("sweeps", id) }];
 }
 
@@ -107,7 +107,7 @@ function failing(webhook: WebhookState): Concern[] {
       tone: givenUp > 0 ? "bad" : "warn",
       title: `Webhooks to ${endpointName(id, [webhook])} fail`,
       reason: deliveryAnswer(lastDelivery),
-      mend: `${counted(backlog, "event")} queued, ${givenUp} given up. Fix the receiver: retries go by themselves, the rest needs resending.`,
+      mend: `${counted(backlog, "event")} queued, ${givenUp} given up. Fix the receiver: queued events are retried automatically, but those given up must be resent.`,
       link: linkTo("webhooks", id),
     },
   ];

@@ -51,7 +51,7 @@ export async function attempt(check: string, work: () => Promise<Verdict>): Prom
 export function doctorLines({ checks }: { checks: readonly Verdict[] }): string[] {
   return checks.flatMap(({ check, status, detail, mend }) => [
     `${status.toUpperCase().padEnd(5)} ${check}: ${detail}`,
-    ...(mend ? [`      Mend: ${mend}`] : []),
+    ...(mend ? [`      Fix: ${mend}`] : []),
   ]);
 }
 

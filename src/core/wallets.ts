@@ -53,7 +53,7 @@ export function furtherWalletIds(text: string, moduleNames: readonly string[]): 
   if (ids.includes(MAIN)) throw new InvalidValue("lists main, which is always on. List only the others.");
   if (ids.some((id) => moduleNames.includes(id)))
     throw new InvalidValue(
-      "lists the name of a module. MODULES turns that on, and CHAINS is for EVM chains.",
+      "lists the name of a module. Turn modules on with MODULES: CHAINS is for EVM chains.",
     );
   if (new Set(ids.map(prefixOf)).size < ids.length) throw new InvalidValue("lists a name twice. Keep one.");
   if (ids.length > MAX_FURTHER_WALLETS) throw new InvalidValue(`lists over ${MAX_FURTHER_WALLETS} chains.`);

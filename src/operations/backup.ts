@@ -92,7 +92,7 @@ export async function backUp(
   // SQLite would play a leftover journal into the new file.
   const inTheWay = ["", "-wal", "-journal"].map((suffix) => file + suffix).find((path) => existsSync(path));
   if (inTheWay)
-    throw new SettingsError([`${inTheWay} exists, and a backup replaces nothing. Give another name.`]);
+    throw new SettingsError([`${inTheWay} exists, and a backup never overwrites a file. Give another name.`]);
   const folder = await mkdir(dirname(file), { recursive: true, mode: 0o700 })
     .then(() => mkdtemp(`${file}.partial-`))
     .catch(({ code }: NodeJS.ErrnoException) => {

@@ -31,8 +31,8 @@ function refuseUnfitAddress({ kind, origin }: AddressRow): void {
     kind !== "key"
       ? `A ${kind} has no key, so it signs nothing.`
       : origin === "recovered"
-        ? "A recovered address signs nothing: it may have been made through /create."
-        : "An address made through /create signs nothing more: that would be a second claim to its deposits.";
+        ? "A recovered address cannot sign: it may have been made through /create."
+        : "An address made through /create cannot sign again: another signature would be a second claim to its deposits.";
   throw new Refusal(409, "address_cannot_sign", reason);
 }
 

@@ -64,7 +64,7 @@ test("doctor passes a sound installation, and names the mend for each fault", as
   });
   expect(code).toBe(1);
   expect(stdout).toMatch(
-    /curve: (libsecp256k1|@scure).*FAIL {2}next addresses: .*index 7.*\n +Mend: .*recover/s,
+    /curve: (libsecp256k1|@scure).*FAIL {2}next addresses: .*index 7.*\n +Fix: .*recover/s,
   );
   expect(stdout).not.toContain("hunter2");
 });

@@ -79,7 +79,9 @@ test("an xprv gives tron the mnemonic's key, and is refused for solana", async (
     (await (await startApp({ MODULES: "tron", MASTER_KEY })).get("/v1/wallets/tron")).data.signer;
   expect(await signerWith(root.extendedKey)).toBe(await signerWith(mnemonic));
   await expect(environmentOf({ ...required, ...BOTH, MASTER_KEY: root.extendedKey })).rejects.toMatchObject({
-    problems: ["MODULES: solana needs MASTER_KEY as a mnemonic. Give that, or take the module out."],
+    problems: [
+      "MODULES: solana needs MASTER_KEY as a mnemonic. Give the mnemonic, or remove the module from MODULES.",
+    ],
   });
 });
 

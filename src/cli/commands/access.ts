@@ -57,7 +57,7 @@ async function listKeys({ json }: Output): Promise<void> {
   const { listApiKeys } = await import("../../core/auth/api-keys.js");
   const { items } = await withStore((store) => listApiKeys(store.db, { limit: 2 ** 31, order: "asc" }));
   if (json) console.log(JSON.stringify(items, null, 2));
-  else if (items.length === 0) console.error("No stored key is in force.");
+  else if (items.length === 0) console.error("No stored key is active.");
   else console.log(items.map(describeKey).join("\n"));
 }
 
@@ -95,7 +95,7 @@ async function setAuthSecret({ json }: Output): Promise<void> {
       (id) => `Rotate API key ${id}: the key still works, but its HMAC secret does not.`,
     ),
     ...report.webhooksToReplace.map(
-      (id) => `Delete webhook ${id} and add it again: nothing can be signed for it.`,
+      (id) => `Delete webhook ${id} and add it again: its deliveries cannot be signed.`,
     ),
   ];
   const lines = [
@@ -124,7 +124,7 @@ export function addAccessCommands(program: Command): void {
     )
     .option(
       "--allowed-ips <list>",
-      "the only client addresses and ranges",
+      "accept the key only from these IP addresses and ranges",
       argument("--allowed-ips", listOf(ipRange)),
     )
     .option("--json", "print JSON (the default)")
@@ -136,14 +136,14 @@ export function addAccessCommands(program: Command): void {
 
   apiKey
     .command("list")
-    .description("list the keys in force")
+    .description("list the active keys")
     .option("--json", "print JSON")
     .addHelpText("after", "\nExample:\n  deposit-proxy api-key list")
     .action(listKeys);
 
   apiKey
     .command("revoke")
-    .description("end a key and its tokens, at once")
+    .description("revoke a key and its tokens immediately")
     .argument("<id>", "the key's id, as `api-key list` shows it")
     .option("--json", "print JSON")
     .addHelpText("after", '\nExample:\n  deposit-proxy api-key revoke "$KEY_ID"')

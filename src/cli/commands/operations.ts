@@ -69,7 +69,7 @@ export function addOperationsCommands(program: Command): void {
     'deposit-proxy backup "backups/$(date +%F).db"',
   )
     .argument("<file>", "a new SQLite file")
-    .addOption(walletOption("leave out every further wallet but this one"))
+    .addOption(walletOption("skip the wallets of CHAINS other than this one"))
     .action(runBackup);
 
   addReportCommand(

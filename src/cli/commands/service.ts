@@ -37,7 +37,7 @@ export function addServiceCommands(program: Command): void {
         .choices(["all", "api", "worker"])
         .default("all"),
     )
-    .option("--existing", "exit 2 where the database is missing or empty, and make none")
+    .option("--existing", "exit with code 2 if the database is missing or empty, instead of creating it")
     .addHelpText(
       "after",
       "\nExample:\n  MASTER_KEY_FILE=master.key RPC_URL=http://127.0.0.1:8545 POOL_ADDRESS=0x… deposit-proxy serve",

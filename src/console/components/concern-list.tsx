@@ -6,7 +6,9 @@ import { Detail, Time } from "./values.js";
 
 export function ConcernList({ concerns }: { concerns: readonly Concern[] }): VNode {
   if (concerns.length === 0) {
-    return <Empty title="Nothing needs you">Whatever cannot go on by itself shows here, with its fix.</Empty>;
+    return (
+      <Empty title="Nothing needs you">Problems that need your action show here, each with its fix.</Empty>
+    );
   }
   return (
     <ul class="concerns">

@@ -13,7 +13,7 @@ export function Loaded<Data>({ live: { data, failure }, children }: Props<Data>)
     <>
       {failure && (
         <Notice tone="bad">
-          {failure} {data !== undefined && "What you see may be out of date, until it works again."}
+          {failure} {data !== undefined && "What you see may be out of date until a refresh succeeds."}
         </Notice>
       )}
       {data === undefined ? !failure && <p class="loading">Loading…</p> : children(data)}

@@ -27,11 +27,11 @@ function describe({ event, data }: TimelineEvent): State & { text: string } {
         text: `After ${counted(data.confirmations, "confirmation")}.`,
       };
     case "deposit.failed":
-      return { label: "Failed", tone: "bad", text: `It no longer stands in ${block}.` };
+      return { label: "Failed", tone: "bad", text: `The deposit in ${block} is no longer valid.` };
     case "deposit.held":
       return { ...HELD, text: explainHold(data) };
     case "deposit.released":
-      return { label: "Released", tone: "good", text: "It may go to the pool." };
+      return { label: "Released", tone: "good", text: "The deposit can now be swept to the pool." };
     case "deposit.swept.success":
       return { label: "Swept", tone: "good", text: "The sweep to the pool is confirmed." };
     case "deposit.swept.failed":

@@ -24,7 +24,7 @@ export function SignIn({
       <form class="card form" onSubmit={onSubmit}>
         <h1>Sign in to the console</h1>
         {hasLapsed && !failure && (
-          <Notice tone="busy">Your sign-in has ended. Give the key again to go on where you were.</Notice>
+          <Notice tone="busy">Your sign-in has ended. Enter the key again to continue.</Notice>
         )}
         <label>
           API key

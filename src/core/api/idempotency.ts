@@ -8,7 +8,7 @@ import type { Write } from "../store/store.js";
 /** The headers of a /v1 route that makes something. */
 export const Idempotent = Type.Object({
   "idempotency-key": Type.Optional(
-    Type.String({ description: "A repeat with the same API key, path and body makes nothing new." }),
+    Type.String({ description: "A repeat with the same API key, path and body creates nothing new." }),
   ),
 });
 

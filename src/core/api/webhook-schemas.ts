@@ -28,7 +28,7 @@ const DELIVERY = {
   id: Type.String(),
   webhookId: Type.String(),
   eventId: Type.String(),
-  attempt: Type.Integer({ description: "Counts from 1, and anew for a resend." }),
+  attempt: Type.Integer({ description: "Counts from 1, and starts again after a resend." }),
   status: DeliveryStatus,
   statusCode: Nullable(Type.Integer({ description: "Of the endpoint's answer." })),
   error: Nullable(Type.String({ description: "Why no answer came." })),
@@ -47,7 +47,8 @@ export const TimelineEvent = Type.Object(
     ...EVENT,
     deliveries: Type.Array(Delivery),
     queued: Type.Array(Type.Object({ webhookId: Type.String(), dueAt: Nullable(Time) }), {
-      description: "Where it has yet to go. `dueAt` is null while an earlier event is ahead of it.",
+      description:
+        "The endpoints that the event is still queued for. `dueAt` is null while an earlier event is ahead of it.",
     }),
   },
   { title: "TimelineEvent" },
@@ -89,7 +90,7 @@ export const WebhookTest = Type.Object(
 export const WebhookState = Type.Object(
   {
     ...WEBHOOK,
-    backlog: Type.Integer({ description: "Events that it has yet to take." }),
+    backlog: Type.Integer({ description: "Events still queued for this endpoint." }),
     givenUp: Type.Integer({ description: "How often an event has run out of retries." }),
     lastDelivery: Nullable(Type.Object(DELIVERY)),
   },

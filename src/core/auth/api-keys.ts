@@ -117,7 +117,7 @@ async function changeKey(db: Db, id: string, changes: Partial<ApiKeyRow>): Promi
     .where("revoked_at", "is", null)
     .returningAll()
     .executeTakeFirst();
-  if (!row) throw new Refusal(404, "not_found", "No API key in force has this id.");
+  if (!row) throw new Refusal(404, "not_found", "No API key has this id, or the key is revoked.");
   return viewOf(row);
 }
 

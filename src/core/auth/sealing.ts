@@ -47,6 +47,6 @@ export function tryUnseal(authSecret: Secret, sealed: string): string | undefine
 
 export function unseal(authSecret: Secret, sealed: string): string {
   const text = tryUnseal(authSecret, sealed);
-  if (text === undefined) throw new Error("A stored secret does not open with this AUTH_SECRET.");
+  if (text === undefined) throw new Error("A stored secret cannot be decrypted with this AUTH_SECRET.");
   return text;
 }

@@ -7,7 +7,7 @@ import type { Node } from "./node.js";
 import { checkHonoursBlocks } from "./pinning.js";
 
 export const IGNORES_BLOCK_ADVICE =
-  "Its balances are not used unless they are of the block asked for, so payments that only a balance shows may be found late. Put another node in RPC_URL.";
+  "The node's balances are used only if they are for the requested block, so payments that only a balance shows may be found late. Put another node in RPC_URL.";
 
 /** Says how the node ignores the block named, if it does. */
 export async function findIgnoredBlock(

@@ -13,7 +13,7 @@ export async function openForCommand(
   const advice = "check DATABASE_URL and the working folder.";
   if (content === "nothing" && !mayCreate) {
     throw new SettingsError([
-      `DATABASE_URL: no service has started on this database (${locationOf(url)}). If one should have, ${advice}`,
+      `DATABASE_URL: no service has started on this database (${locationOf(url)}). If you expected an existing database, ${advice}`,
     ]);
   }
   const store = await openStore(url, { wallets });

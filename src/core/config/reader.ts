@@ -150,7 +150,7 @@ export class SettingsReader {
       if (name !== VERBATIM) return parse(trimValue(text));
       if (entry.isExact || entry.isPath) return parse(text);
       throw new InvalidValue(
-        "has spaces, a comment or a backslash that may or may not be part of it. Put it between single quotes.",
+        "has spaces, a comment or a backslash that may or may not be part of the value. Put the value between single quotes.",
       );
     });
   }

@@ -98,7 +98,7 @@ function token(text: string): TokenSetting {
   const [, contract, minimum] = ASSET_AND_AMOUNT.exec(text) ?? [];
   if (contract && minimum) return { address: address(contract), minimum };
   throw new InvalidValue(
-    "must be 0xToken:minimum, with the least worth sweeping in whole units, such as 10 or 0.5.",
+    "must be 0xToken:minimum, where minimum is the smallest amount to sweep, in whole units, such as 10 or 0.5.",
   );
 }
 

@@ -79,7 +79,7 @@ export async function describeNewTokens(
     if (token) rows.push({ asset: address, ...token });
     else
       problems.push(
-        `TOKENS: ${checksummed(address)} has no code on this chain, or states no decimals. Check the address.`,
+        `TOKENS: ${checksummed(address)} has no code on this chain, or does not report its decimals. Check the address.`,
       );
   }
   if (problems.length > 0) throw new SettingsError(problems);

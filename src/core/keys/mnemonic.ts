@@ -34,7 +34,7 @@ function checkedMnemonic(text: string): string {
   }
   if (!WORD_COUNTS.includes(words.length)) {
     throw new InvalidValue(
-      `has ${words.length} words, but a mnemonic has 12, 15, 18, 21 or 24. Look for one missing or doubled.`,
+      `has ${words.length} words, but a mnemonic has 12, 15, 18, 21 or 24. Look for a missing or repeated word.`,
     );
   }
   const mnemonic = words.join(" ");

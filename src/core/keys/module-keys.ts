@@ -37,7 +37,7 @@ export function moduleKeys(
         const key = master?.ed25519(path);
         if (master && !key)
           reader.report(
-            `MODULES: ${module} needs MASTER_KEY as a mnemonic. Give that, or take the module out.`,
+            `MODULES: ${module} needs MASTER_KEY as a mnemonic. Give the mnemonic, or remove the module from MODULES.`,
           );
         return key;
       },

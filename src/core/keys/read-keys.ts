@@ -26,7 +26,7 @@ function parsePrivateKey(text: string): Uint8Array {
 
 function parsePassphrase(text: string): string {
   if (!/[\r\n]/.test(text)) return text;
-  throw new InvalidValue("has a line break in it, which would open another wallet. Keep it to one line.");
+  throw new InvalidValue("has a line break in it, which would derive different keys. Keep it to one line.");
 }
 
 function refusePassphrase(reader: SettingsReader): void {

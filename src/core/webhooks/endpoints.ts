@@ -127,7 +127,11 @@ export async function findTwin(
 export async function deleteEndpoint(db: Db, id: string): Promise<WebhookRow> {
   const row = await findEndpoint(db, id);
   if (id === OPERATOR_ENDPOINT) {
-    throw new Refusal(409, "operator_webhook", "This endpoint is a setting. Unset WEBHOOK_URL to remove it.");
+    throw new Refusal(
+      409,
+      "operator_webhook",
+      "This endpoint comes from the settings. Unset WEBHOOK_URL to remove it.",
+    );
   }
   await db
     .updateTable("webhooks")
@@ -176,7 +180,7 @@ function parseUrl(text: string): URL {
   }
   if (url.username || url.password) {
     const message =
-      "url is stored as it is, so it may hold no user or password. Check the signature instead.";
+      "url is stored unencrypted, so it must not contain a user or password. Authenticate deliveries by their signature instead.";
     throw new Refusal(400, "invalid_url", message);
   }
   return url;

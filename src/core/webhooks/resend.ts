@@ -22,7 +22,7 @@ export async function resendEvent(db: Db, event: EventRow, webhookId?: string): 
     const cause =
       asked.length === 0
         ? "There is no endpoint to send it to. Add one, or set WEBHOOK_URL."
-        : `It goes only to endpoints that get ${event.event} of the wallet ${event.wallet_id}. Add one, or set WEBHOOK_WALLETS.`;
+        : `This event goes only to endpoints that get ${event.event} of the wallet ${event.wallet_id}. Add one, or set WEBHOOK_WALLETS.`;
     throw new Refusal(409, "no_webhooks", cause);
   }
   for (const endpoint of endpoints) await resendTo(db, event, endpoint);

@@ -53,7 +53,7 @@ export async function sendTestEvent(
     throw new Refusal(
       409,
       "operator_webhook",
-      "This process has no WEBHOOK_URL. Give it the worker's, or ask another.",
+      "This process has no WEBHOOK_URL. Set it to the worker's WEBHOOK_URL, or send the request to a process that has it.",
     );
   const data = JSON.stringify({ webhookId: endpoint.id });
   const event = { id: randomUUID(), event: "webhook.test", created_at: Date.now(), data, metadata: null };

@@ -176,7 +176,7 @@ export class Issuer {
 }
 
 function notWatched({ kind }: AddressRow): Refusal {
-  const message = `This reference has a ${kind} of another chain's pool. Do not have it paid here: use another reference.`;
+  const message = `This reference has a ${kind} that pays another chain's pool. It must not receive payments on this chain: use another reference.`;
   return new Refusal(409, "address_on_other_chain", message);
 }
 

@@ -94,7 +94,7 @@ async function runAudit(
     throw new SettingsError(["--block names a block of one chain. Add --wallet."]);
   if (pools && environment.nodes.size > 1)
     throw new SettingsError([
-      "--pool is about one chain, since its owner may differ on another. Add --wallet.",
+      "--pool applies to one chain, since the same address may have a different owner on another. Add --wallet.",
     ]);
   const url = environment.databaseUrl.reveal();
   const { storedModules } = await import("../../core/store/migrate.js");

@@ -71,12 +71,12 @@ async function runSetPool(
     .catch(rethrowFor(wallet))
     .finally(() => store.close());
   const lines = [
-    `The pool is now ${change.pool}. Set POOL_ADDRESS to it, and restart every process: until then none sweeps.`,
+    `The pool is now ${change.pool}. Set POOL_ADDRESS to it, and restart every process: until then nothing is swept.`,
     `Forwarders that were handed out go on paying ${change.previous}. Note that address down: \`recover\` needs it.`,
     ...(change.delegated
       ? [
-          `Delegated addresses: ${change.delegated}. Their contract pays the earlier pool, and is called no more. ` +
-            "Each is delegated anew at its next token sweep, or run `deposit-proxy undelegate`.",
+          `Delegated addresses: ${change.delegated}. Their contract pays the earlier pool, and is no longer called. ` +
+            "Each is delegated again at its next token sweep, or run `deposit-proxy undelegate`.",
         ]
       : []),
   ].map((line) => inTermsOf(wallet, line));
@@ -124,7 +124,7 @@ export function addUpkeepCommands(program: Command, context: DepositCommands): v
     )
     .requiredOption(
       "--count <number>",
-      "more than the highest index ever handed out",
+      "a number above the highest index ever handed out",
       argument("--count", wholeNumber(1, MAX_INDEX + 1)),
     )
     .option("--pool <address>", "an earlier pool; may be repeated", repeatable(argument("--pool", address)))
@@ -138,7 +138,7 @@ export function addUpkeepCommands(program: Command, context: DepositCommands): v
       "--hold-unswept",
       "hold every deposit that is still on its address, since the chain shows no holds",
     )
-    .option("--accept-gaps", "finish although the chain shows more than was rebuilt")
+    .option("--accept-gaps", "finish even if the chain shows activity that was not rebuilt")
     .action((options) => runRecover(context, options));
 
   addReportCommand(
@@ -153,7 +153,7 @@ export function addUpkeepCommands(program: Command, context: DepositCommands): v
       "a CSV, JSON Lines or SQLite file with the columns address, and reference or metadata",
     )
     .option("--dry-run", "check the file, and change nothing")
-    .option("--replace-metadata", "also where an address has metadata already")
+    .option("--replace-metadata", "overwrite the metadata that an address already has")
     .action((_table, file, options) => runImport(file, options));
 
   addReportCommand(

@@ -20,13 +20,13 @@ import { type Intake, recordDeposits } from "./lifecycle.js";
 /** The names are part of the API. */
 export const SURPLUS_REASONS = {
   shared_balance:
-    "Another listed asset has the same balance at this address, so the two may be one. If they are, dismiss this and take one out of TOKENS.",
+    "Another listed asset has the same balance at this address, so the two may be the same asset. If they are, dismiss the surplus and take one of them out of TOKENS.",
   no_transfer:
-    "The token's balance grew in a block that shows no transfer to this address, as when a token rebases. Credit it only if it is the customer's.",
+    "The token's balance grew in a block that shows no transfer to this address, as when a token rebases. Credit the surplus only if such growth belongs to the customer.",
   origin_unknown:
-    "The address has had this token before, and the node cannot show why its balance grew. Look it up in an explorer: if it was a transfer, credit it, or rescan its block.",
+    "The address has had this token before, and the node cannot show why its balance grew. Look the address up in a block explorer. If there was a transfer, credit the surplus or rescan that block.",
   sweep_in_doubt:
-    "It may be the money of a sweep that is booked as mined, and that the node could not prove. If that never reached the pool, dismiss this: it is credited already.",
+    "The surplus may be the funds of a sweep that is booked as mined, but that the node could not prove. If that sweep never reached the pool, dismiss the surplus: the customer is credited already.",
 } as const;
 
 export type SurplusReason = keyof typeof SURPLUS_REASONS;

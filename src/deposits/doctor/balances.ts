@@ -28,8 +28,10 @@ export async function checkBalances(db: Db, best: Reached, settings: Settings): 
   if (unverified) {
     const where = `${checksummed(unverified.address)}${more.length > 0 ? ` and ${more.length} more addresses` : ""}`;
     const fix =
-      "They succeed once the scan has caught up, and the node and the token state the address's balance.";
-    verdicts.push(warn("deposits", `some at ${where} wait for a balance to bear their amounts out`, fix));
+      "These deposits succeed once the scan has caught up and the node can read the address's token balance.";
+    verdicts.push(
+      warn("deposits", `some at ${where} wait for a balance check to confirm their amounts`, fix),
+    );
   }
   return verdicts;
 }

@@ -61,7 +61,7 @@ const checkMaxFee: Check = ({ name, leastGwei = "0" }, { maxFeeWei }) => {
   if (maxFeeWei >= parseGwei(leastGwei)) return undefined;
   return warn(
     "chain",
-    `MAX_FEE_GWEI=${formatGwei(maxFeeWei)} is below the ${leastGwei} gwei that ${name} asks at least, so nothing is swept`,
+    `MAX_FEE_GWEI=${formatGwei(maxFeeWei)} is below the ${leastGwei} gwei minimum of ${name}, so nothing is swept`,
     `Raise MAX_FEE_GWEI well above ${leastGwei}.`,
   );
 };
@@ -80,7 +80,7 @@ const checkHeadAge: Check = ({ name, blockSeconds }, { maxHeadAgeSeconds, pollIn
   if (maxHeadAgeSeconds >= least) return undefined;
   return warn(
     "chain",
-    `MAX_HEAD_AGE_SECONDS=${maxHeadAgeSeconds} is less than ${LEAST_HEAD_AGE_BLOCKS} blocks of ${name} and a poll, so a sound node may look frozen`,
+    `MAX_HEAD_AGE_SECONDS=${maxHeadAgeSeconds} is less than ${LEAST_HEAD_AGE_BLOCKS} blocks of ${name} and a poll, so a healthy node may look frozen`,
     `Raise MAX_HEAD_AGE_SECONDS to at least ${least}.`,
   );
 };

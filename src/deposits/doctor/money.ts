@@ -49,7 +49,7 @@ async function checkToken({ node }: Reached, { address, minimum }: TokenSetting)
   const detail = (await hasCode(node, address, "latest"))
     ? "it states no decimals"
     : "it has no code on this chain";
-  return fail(check, detail, "Correct the address in TOKENS: a token has another one on each chain.");
+  return fail(check, detail, "Correct the address in TOKENS: a token has a different address on each chain.");
 }
 
 async function checkGasPrice({ node, head }: Reached, { maxFeeWei }: DepositSettings): Promise<Verdict> {
@@ -66,7 +66,11 @@ async function checkGasTank(
   isNeeded: boolean,
 ): Promise<Verdict> {
   if (!tank)
-    return warn("gas tank", "an xpub does not derive it", "Set GAS_TANK_ADDRESS to have it checked.");
+    return warn(
+      "gas tank",
+      "its address cannot be derived from an xpub",
+      "Set GAS_TANK_ADDRESS to have it checked.",
+    );
   const balance = await getCoinBalance(node, tank, head);
   const detail = `${checksummed(tank)} holds ${formatEther(balance)}`;
   if (!isNeeded) return ok("gas tank", `${detail}; only tokens and forwarders need it`);

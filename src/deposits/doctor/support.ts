@@ -16,7 +16,7 @@ async function checkSenderList({ db, settings, recorded }: DoctorParts<OwnSettin
     return fail(
       CHECK,
       `the worker said: ${problem}`,
-      "Check the file where the worker runs, and as its user.",
+      "Check the file on the worker's machine, as the user that runs the worker.",
     );
   return size
     ? ok(CHECK, `${size} addresses`)
@@ -33,7 +33,7 @@ export async function checkHoldsAndSalvages(parts: DoctorParts<OwnSettings>): Pr
       warn(
         "holds",
         `${held} deposits are kept out of the pool`,
-        "List them with ?held=true, and release those that may go.",
+        "List them with ?held=true, and release those that may be swept.",
       ),
     );
   for (const { id, status, reason } of await openSalvages(db))

@@ -60,7 +60,7 @@ export class BlockedSenders {
     if (version === this.#version) return undefined;
     const list = file.isFile() && file.size <= MAX_FILE_BYTES ? await this.#read() : undefined;
     this.#version = version;
-    return list ?? unreadable("is no plain file of up to 32 MiB. Check the path.");
+    return list ?? unreadable("is not a regular file, or is over 32 MiB. Check the path.");
   }
 
   async #read(): Promise<SenderList> {

@@ -53,7 +53,7 @@ export async function holdDeposit(db: Db, id: string): Promise<void> {
   throw new Refusal(
     409,
     "sweep_signed",
-    "Too late: a transaction that moves this deposit to the pool is signed.",
+    "Too late: a transaction that moves this deposit to the pool is already signed.",
   );
 }
 

@@ -29,7 +29,7 @@ export interface Gap extends Difference {
 const RAISE_COUNT = "Raise --count";
 const LOWER_FROM_BLOCK = "Lower --from-block";
 const ADD_POOL = "Add the earlier pool with --pool";
-const USE_FULL_NODE = "Use a node that has it";
+const USE_FULL_NODE = "Use a node that has the receipt";
 const USE_ARCHIVE_NODE = "Use a node that has old state, or serves eth_getLogs over long ranges";
 
 /** All gaps of a kind have one fix, so a few of each say enough. */

@@ -35,7 +35,7 @@ export interface RecoveryReport extends Announced, HoldsReport {
 const ALWAYS = [
   "The chain cannot give back contexts, references, metadata, idempotency keys, API keys, webhook endpoints or the list of salvages. " +
     "Those that this database lacks are lost, and keys that were revoked after a backup work again.",
-  "Nor does it show addresses that were handed out and never paid. If --count missed any, they will be handed out again.",
+  "The chain also does not show addresses that were handed out and never paid. If --count missed any, they will be handed out again.",
 ];
 
 async function notesOn(
@@ -57,26 +57,26 @@ async function notesOn(
       unsweptCount,
       `${unsweptCount} deposits are still on their addresses, and the next start sweeps them. The chain does not show holds: if any may have been held, run this again with --hold-unswept before you start, and release the others.`,
     ],
-    [held, `${held} deposits are held. List them with ?held=true, and release those that may go.`],
+    [held, `${held} deposits are held. List them with ?held=true, and release those that may be swept.`],
     [
       waiting.length,
       `No address is handed out until this has run for every wallet. Still to do: ${waiting.map((id) => `--wallet ${id}`).join(", ")}.`,
     ],
     [
       settings.walletId !== MAIN,
-      "A payment from before this wallet's first start was credited by balance. If --from-block is before it, it now has another id: do not credit it twice.",
+      "A payment from before this wallet's first start was credited by balance. If --from-block is before that payment, its deposit now has another id: do not credit it twice.",
     ],
     [
       others.length,
-      "Give every wallet the same --count. If you raise it for one, run this again for those that are done.",
+      "Give every wallet the same --count. If you raise it for one wallet, run this again for the wallets already recovered.",
     ],
     [
       skipped.length,
-      `No node had blocks ${skipped.map(({ first, last }) => `${first} to ${last}`).join(", ")}. Payments in them are found by balance only, and not at all where an address without a key was flushed after them.`,
+      `No node had blocks ${skipped.map(({ first, last }) => `${first} to ${last}`).join(", ")}. Payments in them are found by balance only. A payment to an address without a key is not found if that address was flushed later.`,
     ],
     [
       silent,
-      "Money that arrived before --from-block comes back as `balance` deposits. To get their old ids, lower it.",
+      "Money that arrived before --from-block comes back as `balance` deposits. To get their old ids, lower --from-block.",
     ],
     [
       unannounced,
@@ -84,7 +84,7 @@ async function notesOn(
     ],
     [
       events && hasInternal,
-      "If the lost service ran without traces, your consumer has some internal deposits as `balance` deposits under other ids. Match them before it takes these events.",
+      "If the lost service ran without traces, your consumer has some internal deposits as `balance` deposits under other ids. Match the old ids to the new ones before your consumer processes these events.",
     ],
     [
       outflows.some(({ amount }) => amount !== "0"),
@@ -96,7 +96,7 @@ async function notesOn(
     ],
     [
       settings.startIndex,
-      "Indexes below START_INDEX were not rebuilt. If they are this service's, run this again with it unset.",
+      "Indexes below START_INDEX were not rebuilt. If this service handed them out, unset START_INDEX and run this again.",
     ],
     [!gas_tank, "The gas tank is unknown, so its transactions were not checked. Set GAS_TANK_ADDRESS."],
   ];

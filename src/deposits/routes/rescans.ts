@@ -85,7 +85,7 @@ export const rescanRoutes: Routes<DepositParts> = async (app, { walletPath, stor
         tags,
         operationId: "cancelRescan",
         summary: "Cancel a rescan",
-        description: "What it has booked stays. One that has ended is left as it is.",
+        description: "What the rescan has already booked is kept. A rescan that has ended is not changed.",
         params: ById,
         response: { 200: Envelope(Rescan) },
       },

@@ -68,7 +68,7 @@ export const surplusRoutes: Routes<DepositParts> = async (app, { walletPath, sto
       schema: {
         tags,
         operationId: "dismissSurplus",
-        summary: "Credit a surplus to nobody",
+        summary: "Dismiss a surplus without crediting it",
         description: "It goes to the pool with the address's next sweep.",
         params: ById,
         response: { 200: Envelope(Surplus) },

@@ -59,7 +59,7 @@ export const sweepRoutes: Routes<DepositParts> = async (app, { walletPath, store
         operationId: "requestSweeps",
         summary: "Sweep one address, or all, now",
         description:
-          "Ignores token minimums and `MAX_FEE_PERCENT`. Gives the oldest 1,000 sweeps that are then open.",
+          "Ignores token minimums and `MAX_FEE_PERCENT`. Returns the oldest 1,000 sweeps that are open afterwards.",
         headers: Idempotent,
         body: Exactly({ address: FILTERS.address }, { address: EXAMPLE_ADDRESS }),
         response: { 202: Envelope(Type.Array(Sweep)) },

@@ -37,7 +37,7 @@ export const walletRoutes: Routes<DepositParts> = async (app, { walletPath, stor
       schema: {
         tags,
         operationId: "getSummary",
-        summary: "Where the money is, and what needs a person",
+        summary: "Get a summary of the funds, and of what needs attention",
         querystring: Exactly({ interval: Type.Optional(Interval) }),
         response: { 200: Envelope(Summary) },
       },

@@ -95,12 +95,14 @@ async function simulate(
   if (changed) {
     const what = changed.asset === NATIVE ? "the coin" : checksummed(changed.asset);
     const advice =
-      job.fixed_pool && changed.asset === NATIVE ? " A flush takes the coin along: sweep that first." : "";
+      job.fixed_pool && changed.asset === NATIVE
+        ? " A flush also moves the native coin: sweep that first."
+        : "";
     return fail(
       round,
       job,
       "moves_other_assets",
-      `It is ${what}, at ${checksummed(changed.holder)}.${advice}`,
+      `The balance that would change is ${what}, at ${checksummed(changed.holder)}.${advice}`,
     );
   }
   if (!hasArrived(item, pool, before, after)) return fail(round, job, "moved_nothing");

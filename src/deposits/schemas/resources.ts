@@ -16,11 +16,13 @@ import { HOLD_REASONS } from "../tables.js";
 export const Kind = OneOf(KIND_NAMES);
 export const DepositStatus = OneOf(
   ["PENDING", "SUCCESS", "FAILED"],
-  "Credit it exactly while it is `SUCCESS`.",
+  "Count the deposit in the customer's balance only while its status is `SUCCESS`.",
 );
 export const SweepStatus = OneOf(["WAITING", "PENDING", "SUCCESS", "FAILED"]);
 
-const Confirmations = Type.Integer({ description: "The block that includes it is the first." });
+const Confirmations = Type.Integer({
+  description: "The block that includes the transaction counts as the first confirmation.",
+});
 const BlockTime = Nullable(
   Type.String({ description: "The time of its block, in ISO 8601. Null if that is not known yet." }),
 );
@@ -94,7 +96,7 @@ export const Deposit = Type.Object(
           confirmations: Confirmations,
           reason: Reason,
         },
-        { description: "Null until the deposit is confirmed, and while a hold keeps it." },
+        { description: "Null until the deposit is confirmed, and while a hold keeps it from being swept." },
       ),
     ),
     createdAt: Time,
@@ -129,7 +131,7 @@ export const Sweep = Type.Object(
 
 export const SurplusStatus = OneOf(
   ["OPEN", "CREDITED", "DISMISSED", "GONE"],
-  "`OPEN` waits for a person. `GONE` has left again, or has turned out to be a deposit.",
+  "`OPEN`: waiting to be credited or dismissed. `GONE`: the funds left the address, or turned out to be a deposit.",
 );
 
 export const Surplus = Type.Object(
@@ -141,7 +143,7 @@ export const Surplus = Type.Object(
     status: SurplusStatus,
     reason: Type.String({ description: "Why it was not credited." }),
     detail: Type.String({ description: "What the reason means, and what to do." }),
-    blockNumber: Type.Integer({ description: "Where it was last seen to grow." }),
+    blockNumber: Type.Integer({ description: "The block in which the surplus was last seen to grow." }),
     depositId: Nullable(Type.String()),
     createdAt: Time,
   },
@@ -158,9 +160,11 @@ export const Rescan = Type.Object(
     hash: Nullable(HashText),
     fromBlock: Nullable(Type.Integer()),
     toBlock: Nullable(Type.Integer()),
-    nextBlock: Nullable(Type.Integer({ description: "Where it goes on. Null once it has ended." })),
+    nextBlock: Nullable(
+      Type.Integer({ description: "The next block to read. Null once the rescan has ended." }),
+    ),
     booked: Type.Integer({ description: "How many deposits, sweeps and fees the books lacked." }),
-    unreadBlocks: Type.Integer({ description: "How many blocks it had to pass over." }),
+    unreadBlocks: Type.Integer({ description: "How many blocks could not be read, and were skipped." }),
     detail: Nullable(Type.String({ description: "Why it waits, or why it failed." })),
     createdAt: Time,
     endedAt: Nullable(Time),

@@ -11,9 +11,9 @@ function Sum(description: string): TObject<typeof SUM> {
 const ByReason = Type.Object({
   reason: Type.String(),
   count: Type.Integer(),
-  detail: Nullable(Type.String({ description: "That of one of these sweeps." })),
+  detail: Nullable(Type.String({ description: "The `detail` of one of these sweeps." })),
   mend: Type.String({ description: "What the reason means, and what to do." }),
-  needsAttention: Type.Boolean({ description: "False for a step that passes by itself." }),
+  needsAttention: Type.Boolean({ description: "False if the reason is a normal step that needs no action." }),
   since: Time,
 });
 

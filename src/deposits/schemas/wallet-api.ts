@@ -43,7 +43,7 @@ export const TransactionStatus = Type.Object(
 
 export const AddressStatus = Type.Object(
   {
-    confirmations: Type.Integer({ description: "Since the native balance last changed." }),
+    confirmations: Type.Integer({ description: "Confirmations since the native balance last changed." }),
     transaction: SweepHash,
   },
   { title: "AddressStatus" },
@@ -93,7 +93,7 @@ export const WALLET_API = {
     body: Type.Object(
       {
         balance: Type.Optional(
-          Type.String({ pattern: "^\\d{1,78}$", description: "The least to list, in wei." }),
+          Type.String({ pattern: "^\\d{1,78}$", description: "The minimum balance to list, in wei." }),
         ),
         confirmations: Type.Optional(Type.Integer({ minimum: 0, description: "The fewest to list." })),
       },

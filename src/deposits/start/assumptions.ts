@@ -41,7 +41,7 @@ export async function refuseSharedBalances(
 }
 
 export const REBASING_ADVICE =
-  "Growth without a transfer is not credited, and waits for a person. List a wrapped form of it instead.";
+  "Balance growth without a transfer is not credited: it becomes a surplus for you to credit or dismiss. List a wrapped form of the token instead.";
 
 /** A sign only: a token can rebase without any of these views. */
 export async function seemsToRebase(node: Node, token: Address): Promise<boolean> {

@@ -22,7 +22,7 @@ export const apiKeyRoutes: SharedRoutes<AppParts> = async (app, { store, setting
       schema: {
         tags,
         operationId: "listApiKeys",
-        summary: "List the keys in force",
+        summary: "List the active keys",
         querystring: Exactly(PAGING),
         response: { 200: PageOf(ApiKey) },
       },
@@ -54,7 +54,7 @@ export const apiKeyRoutes: SharedRoutes<AppParts> = async (app, { store, setting
     async (request, reply) => {
       const made = await createApiKey(writeOnce(store.write, request), authSecret, request.body);
       if ("key" in made) return success("API key created", made, reply.code(201));
-      return success("This request has made its key before", made);
+      return success("An earlier request with this Idempotency-Key created the key", made);
     },
   );
 

@@ -27,7 +27,7 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
         operationId: "listEvents",
         summary: "Follow the log of events",
         description:
-          "`meta.nextCursor` is never null: it is the place to go on from, and skips no event. With `RETAIN_DAYS`, one from before events that are gone gets 410. `subject` is a deposit's id.",
+          "`meta.nextCursor` is never null: it is the place to go on from, and skips no event. With `RETAIN_DAYS`, a cursor gets 410 if events after it have been deleted. `subject` is a deposit's id.",
         querystring: Exactly({
           subject: Type.Optional(Id),
           event: Type.Optional(EventName),
@@ -76,7 +76,7 @@ export const eventRoutes: SharedRoutes<AppParts> = async (app, { store, settings
         operationId: "resendEvent",
         summary: "Deliver an event again",
         description:
-          "To every endpoint that gets it, or to `webhookId` alone. If it waits for a retry, that comes now.",
+          "Sends the event to every endpoint that subscribes to it, or only to `webhookId`. A pending retry is sent now.",
         params: ById,
         querystring: Exactly({ webhookId: Type.Optional(Id) }),
         body: Exactly({}),

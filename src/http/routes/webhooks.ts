@@ -84,10 +84,10 @@ export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settin
       );
       const row = await findEndpoint(store.db, id);
       if (secret === undefined)
-        return success("This request has added its endpoint before", viewEndpoint(row));
+        return success("An earlier request with this Idempotency-Key added the endpoint", viewEndpoint(row));
       const twin = await findTwin(store.db, row, settings);
       const warning = twin
-        ? `The endpoint ${twin} has the same URL, so an event that both get arrives twice.`
+        ? `The endpoint ${twin} has the same URL, so an event that both subscribe to arrives twice.`
         : null;
       if (warning) log.warn({ webhookId: id }, warning);
       return success("Webhook created", { ...viewEndpoint(row), secret, warning }, reply.code(201));
@@ -126,7 +126,8 @@ export const webhookRoutes: SharedRoutes<AppParts> = async (app, { store, settin
         tags,
         operationId: "resendWebhookEvents",
         summary: "Deliver all of an endpoint's events since a time again",
-        description: "Those that it took are included, and so are those from before it was added.",
+        description:
+          "Includes events that the endpoint already accepted, and events from before it was added.",
         params: ById,
         body: Exactly(
           {

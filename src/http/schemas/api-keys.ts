@@ -5,7 +5,7 @@ import { SCOPES } from "../../core/auth/key-terms.js";
 export const Scopes = Type.Array(OneOf(SCOPES), {
   minItems: 1,
   uniqueItems: true,
-  description: "`read` includes `metrics`, and no other includes another.",
+  description: "`read` includes `metrics`, but no other scope includes another.",
 });
 
 export const AllowedIps = Type.Array(Type.String({ maxLength: 64 }), {

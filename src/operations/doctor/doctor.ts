@@ -45,13 +45,13 @@ async function checkBooks(db: Db, best: Reached | undefined): Promise<Verdict> {
   if (hold === "used") {
     return fail(
       "database",
-      "a start found a used address that it does not know, so it hands out nothing",
+      "a check at start found a used address that this database does not know, so the service hands out nothing",
       "Run `deposit-proxy recover`, or start with START_INDEX above every index in use.",
     );
   }
   if (hold) {
     const detail = hold === "backup" ? "it is a backup" : "a recovery has not finished";
-    return fail("database", `${detail}, so it hands out nothing`, "Run `deposit-proxy recover`.");
+    return fail("database", `${detail}, so the service hands out nothing`, "Run `deposit-proxy recover`.");
   }
   const { scanned_number } = await readProgress(db);
   const detail = `scanned to block ${scanned_number}, next index ${await readNextIndex(db)}`;

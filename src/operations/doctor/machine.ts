@@ -17,7 +17,7 @@ const OTHERS_MAY_READ = 0o004;
 export function checkWritable(path: string): Verdict[] {
   let folder = dirname(resolve(path));
   while (!existsSync(folder)) folder = dirname(folder);
-  const advice = "Give DATABASE_URL a path in a folder that the service's user can write to.";
+  const advice = "Set DATABASE_URL to a path in a folder that the service's user can write to.";
   if (!statSync(folder).isDirectory())
     return [fail("database", `it cannot be made, since ${folder} is a file`, advice)];
   try {

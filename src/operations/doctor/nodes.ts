@@ -70,7 +70,9 @@ function checkHonoursBlock({ name, node, head }: Reached, { pool }: Settings): P
   const check = `${name} state`;
   return attempt(check, async () => {
     const ignored = await findIgnoredBlock(node, head, pool);
-    return ignored ? fail(check, ignored, IGNORES_BLOCK_ADVICE) : ok(check, "answers about the block named");
+    return ignored
+      ? fail(check, ignored, IGNORES_BLOCK_ADVICE)
+      : ok(check, "answers for the requested block");
   });
 }
 
@@ -86,7 +88,7 @@ async function checkHistory({ name, node, head }: Reached, settings: Settings): 
   const { confirmations } = settings;
   const isTag = typeof confirmations === "string";
   if (isTag && (await getHeader(node, confirmations).catch(keepFault)) instanceof NodeFault)
-    return fail(check, `it names no ${confirmations} block`, "Set CONFIRMATIONS to a number.");
+    return fail(check, `the node reports no ${confirmations} block`, "Set CONFIRMATIONS to a number.");
   if (!(await hasState(isTag ? confirmations : Math.max(0, head.number - confirmations + 1))))
     return warn(
       check,
@@ -125,7 +127,7 @@ export async function checkNodes(
       if (answer.chainId !== chainId) {
         const other = recordedChainId === undefined ? reached[0]?.name : "the database";
         const detail = `it is on chain ${answer.chainId}, and ${other} on chain ${chainId}`;
-        return [fail(answer.name, detail, `Give RPC_URL nodes of chain ${chainId} only.`)];
+        return [fail(answer.name, detail, `Set RPC_URL to nodes of chain ${chainId} only.`)];
       }
       const head = checkHead(answer, best?.head.number ?? 0, settings);
       const traces = settings.traces

@@ -24,7 +24,7 @@ export function labelled({ id, verdicts }: Examined): Verdict[] {
 
 export async function checkEarlyHold(db: Db, id: string): Promise<Verdict[]> {
   if (!(await readHold(db, id))) return [];
-  const detail = "it may have forgotten this wallet or some addresses, so it hands out nothing";
+  const detail = "it may have forgotten this wallet or some addresses, so the service hands out nothing";
   return [fail("database", detail, "Run `deposit-proxy recover`.")];
 }
 
@@ -45,8 +45,8 @@ export async function checkWallets(
       own.push(
         fail(
           "chain id",
-          `${chainId} is that of the wallet ${rival.id}`,
-          "Give RPC_URL nodes of another chain.",
+          `${chainId} is already used by the wallet ${rival.id}`,
+          "Set RPC_URL to nodes of another chain.",
         ),
       );
     earlier.push({ id, chainId });
@@ -65,7 +65,11 @@ export async function checkWallets(
   }
   for (const { id } of recorded.filter((wallet) => !settings.wallets.some((on) => on.id === wallet.id)))
     verdicts.push(
-      warn(`${id}: settings`, "it has books, and nothing follows its chain", `Add ${id} to CHAINS.`),
+      warn(
+        `${id}: settings`,
+        "this wallet is in the database, but nothing scans its chain",
+        `Add ${id} to CHAINS.`,
+      ),
     );
   return verdicts;
 }

@@ -149,6 +149,6 @@ test("doctor checks a chain before its first start, and finds two wallets on one
     ({ status }) => status === "fail",
   );
   expect(failed).toMatchObject([
-    { check: "polygon: chain id", mend: "Give POLYGON_RPC_URL nodes of another chain." },
+    { check: "polygon: chain id", mend: "Set POLYGON_RPC_URL to nodes of another chain." },
   ]);
 });
