@@ -91,6 +91,8 @@ export interface TankEntryRow {
   amount: AmountText;
   /** Null where no node gave the receipt. */
   fee: AmountText | null;
+  /** Where the node had no older state, an inferred entry may belong in any block from this one on. */
+  earliest_block?: number | null;
 }
 
 export type DepositStatus = "PENDING" | "SUCCESS" | "FAILED";

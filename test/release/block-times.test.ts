@@ -4,10 +4,11 @@ import { expectAuditPasses } from "../support/audit.js";
 import type { TestChain } from "../support/chain.js";
 import { runCommand } from "../support/command.js";
 import { postgresUrl } from "../support/database.js";
-import { mineUntil, mineUntilSwept } from "../support/driving.js";
-import { on, pruned, rpcError, startProxy } from "../support/fault-proxy.js";
+import { caughtUp, mineUntil, mineUntilSwept } from "../support/driving.js";
+import { httpError, on, pruned, rpcError, startProxy } from "../support/fault-proxy.js";
 import { W } from "../support/http-client.js";
 import { settingsFor, startService, type TestService } from "../support/service.js";
+import { waitFor } from "../support/wait.js";
 import { loadDatabase, rebuildChain, saved, TOKEN } from "./in-flight.js";
 
 const withoutOldBlocks = on("eth_getBlockByNumber", ({ params }, next) => {
@@ -75,8 +76,28 @@ test("where the node has no old state, the gas tank's old balance is unknown and
   const service = await startService(env);
   await mineUntilSwept(chain, service, old.deposits.length);
   await mineUntil(chain, service, async () => (await reportOf(service)).gasTank.closingBalance);
-  const report = await reportOf(service);
+  const report = await reportOf(service, { from: new Date(saved.blocks[1].timestamp * 1000).toISOString() });
   const { gasTank } = await chainFigures(chain, service, { address: TOKEN }, [0, report.block.number]);
   expect(report.gasTank).toMatchObject({ ...gasTank, openingBalance: null, received: null });
-  expect(report.notes).toEqual([expect.stringContaining("A balance of the gas tank is unknown")]);
+  expect(report.notes).toContainEqual(expect.stringContaining("A balance of the gas tank is unknown"));
+});
+
+test("a node that fails on old state is asked ever more seldom, and in the end done without", async () => {
+  const { chain, proxy, env } = await upgrade("sqlite");
+  proxy.use(pruned(4, httpError(502)));
+  const service = await startService(env);
+  const failures = () =>
+    service.logs.filter((line) => line.includes("checking the gas tank's balance put off")).length;
+  await waitFor(() => failures() === 1);
+  const calls = proxy.count("eth_getBlockByNumber");
+  await waitFor(() => proxy.count("eth_getBlockByNumber") > calls + 10);
+  expect(failures()).toBe(1);
+
+  for (let waited = 0; waited < 8; waited++) {
+    await chain.mine(2 ** waited);
+    await caughtUp(chain, service);
+    if (waited < 7) await waitFor(() => failures() === waited + 2);
+  }
+  await waitFor(async () => (await reportOf(service)).gasTank.closingBalance);
+  expect(failures()).toBe(8);
 });

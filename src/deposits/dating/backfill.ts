@@ -1,6 +1,6 @@
 import type { SelectQueryBuilder } from "kysely";
 import { getBlock, getHeader, type Header } from "../../core/chain/blocks.js";
-import { NodeFault } from "../../core/chain/errors.js";
+import { isWithheld, NodeFault } from "../../core/chain/errors.js";
 import { keepFault } from "../../core/chain/node.js";
 import { fetchReceipts } from "../../core/chain/receipts.js";
 import { mapLimited } from "../../core/collections.js";
@@ -22,9 +22,11 @@ const LISTED_PER_STEP = 1_000;
 const READ_PER_STEP = 50;
 /** Less than the scan uses, so that most of a provider's allowance stays with deposits. */
 const CONCURRENCY = 4;
+/** No read begins after this, since the scan waits meanwhile. */
+const STEP_MS = 2_000;
 const MAX_BACK_OFF_BLOCKS = 4_096;
-/** After so many failed passes the node is taken to have dropped those blocks, and nothing waits for them. */
-const PATIENT_PASSES = 6;
+/** After so many failures in a row the node is taken to lack those blocks, and nothing waits for them. */
+const PATIENT_TRIES = 4;
 
 type Blocks = SelectQueryBuilder<{ rows: { block_number: number } }, "rows", { block_number: number }>;
 
@@ -57,7 +59,7 @@ export class Backfill {
   /** The present pass has tried every block from this one up. */
   #below: number | undefined;
   #hasFailed = false;
-  #failedPasses = 0;
+  #failures = 0;
   #retryAt = 0;
 
   constructor(private readonly parts: Pick<ScannerParts, "db" | "write" | "node" | "log">) {}
@@ -68,29 +70,38 @@ export class Backfill {
     if ((await readProgress(db)).unlisted_number !== -1) return write(listBookedBlocks).then(() => "more");
     if (head.number >= this.#retryAt) {
       const numbers = await undatedBlocks(db, { below: this.#below }, READ_PER_STEP);
-      const isAnyRead = numbers.length > 0 && (await this.#readAll(numbers));
-      this.#below = isAnyRead ? numbers.at(-1) : undefined;
-      if (isAnyRead) return "more";
-      this.#failedPasses = this.#hasFailed ? this.#failedPasses + 1 : 0;
+      if (numbers.length > 0 && (await this.#readSome(numbers))) return "more";
+      this.#failures = this.#hasFailed ? this.#failures + 1 : 0;
       if (this.#hasFailed)
-        this.#retryAt = head.number + Math.min(2 ** (this.#failedPasses - 1), MAX_BACK_OFF_BLOCKS);
-      this.#hasFailed = false;
+        this.#retryAt = head.number + Math.min(4 ** (this.#failures - 1), MAX_BACK_OFF_BLOCKS);
+      if (numbers.length === 0) this.#below = undefined;
+      this.#hasFailed &&= this.#below !== undefined;
     }
-    return this.#failedPasses > 0 && this.#failedPasses <= PATIENT_PASSES ? "waiting" : "done";
+    return this.#failures > 0 && this.#failures <= PATIENT_TRIES ? "waiting" : "done";
   }
 
-  /** Returns whether the node gave any of them. */
-  async #readAll(numbers: readonly number[]): Promise<boolean> {
+  /** Returns whether to go on at once: the node gave some of them, and is neither down nor overloaded. */
+  async #readSome(numbers: readonly number[]): Promise<boolean> {
     const { write, log } = this.parts;
-    const results = await mapLimited(numbers, CONCURRENCY, (number) => this.#read(number).catch(keepFault));
-    const [fault] = results.filter((result) => result instanceof NodeFault);
-    const blocks = results.flatMap((result) => (result instanceof NodeFault ? [] : [result]));
-    if (fault && !this.#hasFailed)
+    const deadline = performance.now() + STEP_MS;
+    const blocks: { header: Header; tankEntries: TankEntryRow[] }[] = [];
+    const faults: NodeFault[] = [];
+    await mapLimited(numbers, CONCURRENCY, async (number) => {
+      if (faults.some((fault) => !isWithheld(fault)) || performance.now() > deadline) return;
+      this.#below = number;
+      const result = await this.#read(number).catch(keepFault);
+      if (result instanceof NodeFault) faults.push(result);
+      else blocks.push(result);
+    });
+    if (faults[0] && !this.#hasFailed)
       log.warn(
-        { cause: fault.message },
+        { cause: faults[0].message },
         "the node did not give some older blocks, whose times reports need: will try again",
       );
-    this.#hasFailed ||= fault !== undefined;
+    if (faults[0]) this.#hasFailed = true;
+    else this.#failures = 0;
+    // Nodes drop their oldest blocks, so those below would fail too.
+    if (blocks.length === 0 && faults.every(isWithheld)) this.#below = undefined;
     if (blocks.length === 0) return false;
     await write(async (db) => {
       for (const { header, tankEntries } of blocks) {
@@ -99,7 +110,7 @@ export class Backfill {
         await amendTankEntries(db, tankEntries);
       }
     });
-    return true;
+    return faults.every(isWithheld);
   }
 
   async #read(number: number): Promise<{ header: Header; tankEntries: TankEntryRow[] }> {

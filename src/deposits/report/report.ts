@@ -4,14 +4,15 @@ import { readInstallation, readProgress, timeAt } from "../../core/installation/
 import { holdOn } from "../../core/installation/wallets.js";
 import { type Address, NATIVE } from "../../core/primitives.js";
 import type { Db } from "../../core/store/schema.js";
-import type { AssetRow, InstallationRow, ProgressRow } from "../../core/store/tables/installation.js";
+import type { AssetRow, ProgressRow } from "../../core/store/tables/installation.js";
 import { countUnverifiedUpTo } from "../credits/lifecycle.js";
 import { blockTimeOf, timeText } from "../dating/block-times.js";
-import { type Boundary, type Period, spanOf } from "../dating/periods.js";
+import { type Boundary, type Period, type Span, spanOf } from "../dating/periods.js";
 import type { Sums } from "../ledger/checkpoints.js";
 import { netOf } from "../ledger/journal.js";
+import { skippedBetween } from "../recover/skipped-blocks.js";
 import { ENTRY_KINDS, type EntryKind } from "../tables.js";
-import { tankTotalsIn } from "../tank/journal.js";
+import { hasVagueEntry, tankTotalsIn } from "../tank/journal.js";
 import { combine, sumsAt } from "./sums.js";
 import { TANK_READ_INTERVAL_BLOCKS } from "./upkeep.js";
 
@@ -73,16 +74,37 @@ function assetReport(row: AssetRow, opening: Sums, flows: Sums): AssetReport {
 }
 
 /** Whether the tank's journal has been compared with its balance at that moment. Before the books begin, it counts as empty. */
-function isTankKnown(
-  { before, next }: Boundary,
-  { start_block }: InstallationRow,
+async function isTankKnown(
+  db: Db,
+  { seconds, before, next = Infinity }: Boundary,
   progress: ProgressRow,
-): boolean {
-  const { tank_first_number: first = null, tank_checked_number: checked = null, confirmed_number } = progress;
-  if (first === null || checked === null || (first > start_block && before < first)) return false;
+): Promise<boolean> {
+  const { tank_checked_number: checked = null, tank_check_open, confirmed_number } = progress;
+  if (seconds <= 0) return true;
+  if (checked === null || (await hasVagueEntry(db, before, next))) return false;
   // Between two checks, what the blocks show is taken as all.
-  const reach = progress.tank_check_open ? checked : checked + 2 * TANK_READ_INTERVAL_BLOCKS;
-  return reach >= Math.min(next ?? Infinity, confirmed_number);
+  const reach = tank_check_open ? checked : checked + 2 * TANK_READ_INTERVAL_BLOCKS;
+  return reach >= Math.min(next, confirmed_number);
+}
+
+/** Why the addresses' figures may be short, or may change. */
+async function notesOnBooks(db: Db, { start, end }: Span, last: number): Promise<string[]> {
+  const installation = await readInstallation(db);
+  const unverified = await countUnverifiedUpTo(db, last);
+  const skipped = await skippedBetween(db, start.before, end.next ?? Number.MAX_SAFE_INTEGER);
+  return [
+    (await holdOn(db, installation)) &&
+      "This database is a backup, or may lack addresses, so the figures may be too low. Run `deposit-proxy recover`.",
+    start.seconds > 0 &&
+      start.before < 0 &&
+      `Nothing is booked before this period. The books begin at block ${installation.start_block}, and know nothing of earlier blocks.`,
+    ...skipped.map(
+      (range) =>
+        `No node had blocks ${range.first} to ${range.last}, so what was paid in them counts at a later block, which may be in another period.`,
+    ),
+    unverified > 0 &&
+      `Deposits that have not been compared with their address's balance yet, and may turn out smaller: ${unverified}.`,
+  ].filter((note) => typeof note === "string");
 }
 
 function tankFigures(
@@ -119,23 +141,19 @@ export async function readReport(db: Db, period: Period = {}): Promise<Report> {
 
   const assets = await readAssets(db);
   const coin = assets.find(({ asset }) => asset === NATIVE);
-  const isKnown = (boundary: Boundary): boolean => isTankKnown(boundary, installation, progress);
+  const isKnown = (boundary: Boundary): Promise<boolean> => isTankKnown(db, boundary, progress);
   const gasTank =
     installation.gas_tank && coin
       ? {
           address: checksummed(installation.gas_tank),
           asset: assetView(coin),
-          ...tankFigures(opening, flows, isKnown(start), isKnown(end)),
+          ...tankFigures(opening, flows, await isKnown(start), await isKnown(end)),
         }
       : null;
 
-  const unverified = await countUnverifiedUpTo(db, last);
   const { unknownFees } = tankTotalsIn(flows);
   const notes = [
-    (await holdOn(db, installation)) &&
-      "This database is a backup, or may lack addresses, so the figures may be too low. Run `deposit-proxy recover`.",
-    unverified > 0 &&
-      `Deposits that have not been compared with their address's balance yet, and may turn out smaller: ${unverified}.`,
+    ...(await notesOnBooks(db, { start, end }, last)),
     gasTank?.received === null &&
       "A balance of the gas tank is unknown. Either the service is still working it out, or the node no longer had the state of that time.",
     unknownFees > 0 &&

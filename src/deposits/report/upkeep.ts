@@ -1,12 +1,17 @@
 import type { Header } from "../../core/chain/blocks.js";
+import { NodeFault } from "../../core/chain/errors.js";
+import { keepFault } from "../../core/chain/node.js";
 import { getCoinBalance } from "../../core/chain/state.js";
 import { readInstallation, readProgress, updateProgress } from "../../core/installation/state.js";
+import type { Address } from "../../core/primitives.js";
 import { Backfill } from "../dating/backfill.js";
 import type { ScannerParts } from "../scan/scanner.js";
 import { TankCheck } from "../tank/balance-check.js";
 import { addCheckpoint, nextCheckpoint } from "./sums.js";
 
 export const TANK_READ_INTERVAL_BLOCKS = 16;
+/** The wait doubles with each failure. After this many, a check asks for no older state. */
+const PATIENT_CHECKS = 8;
 
 /** What the worker does for reports, in small pieces: block times, the gas tank's balance and checkpoints. */
 export class ReportUpkeep {
@@ -14,6 +19,8 @@ export class ReportUpkeep {
   #dueAt = 0;
   #isDating = false;
   #isTankBehind = false;
+  #failedChecks = 0;
+  #checkAgainAt = 0;
 
   constructor(private readonly parts: Pick<ScannerParts, "db" | "write" | "node" | "log">) {
     this.#backfill = new Backfill(parts);
@@ -36,11 +43,25 @@ export class ReportUpkeep {
     if (gas_tank) {
       const balance = await getCoinBalance(node, gas_tank, head);
       await write((books) => updateProgress(books, { tank_balance: balance.toString() }));
-      this.#isTankBehind =
-        !this.#isDating && (await new TankCheck(this.parts, gas_tank, head, balance).run());
+      const isDue = !this.#isDating && head.number >= this.#checkAgainAt;
+      this.#isTankBehind = isDue && (await this.#checkTank(gas_tank, head, balance));
     }
-    if (!this.#isTankBehind) this.#dueAt = head.number + TANK_READ_INTERVAL_BLOCKS;
+    const retryAt = this.#checkAgainAt > head.number ? this.#checkAgainAt : Infinity;
+    if (!this.#isTankBehind) this.#dueAt = Math.min(retryAt, head.number + TANK_READ_INTERVAL_BLOCKS);
     return dating === "more" || this.#isTankBehind;
+  }
+
+  /** A node that hangs on old state would else hold up every step. Returns whether more is left to do. */
+  async #checkTank(tank: Address, head: Header, balance: bigint): Promise<boolean> {
+    const check = new TankCheck(this.parts, tank, head, balance, this.#failedChecks < PATIENT_CHECKS);
+    const outcome = await check.run().catch(keepFault);
+    if (!(outcome instanceof NodeFault)) {
+      this.#failedChecks = 0;
+      return outcome;
+    }
+    this.#checkAgainAt = head.number + 2 ** Math.min(this.#failedChecks++, PATIENT_CHECKS);
+    this.parts.log.warn({ cause: outcome.message }, "checking the gas tank's balance put off");
+    return false;
   }
 
   async #addCheckpoint(): Promise<boolean> {

@@ -31,6 +31,8 @@ export class TankCheck {
     private readonly tank: Address,
     private readonly head: Header,
     balanceAtHead: bigint,
+    /** If not, the node is taken to have no older state. */
+    private readonly looksBack = true,
   ) {
     this.#seen.set(head.number, { block: head, balance: balanceAtHead });
   }
@@ -41,46 +43,40 @@ export class TankCheck {
     return true;
   }
 
-  /** Books the first difference since the last check, in the block where it arose. Returns whether to go on. */
+  /**
+   * Books the first difference since the last check, in the block where it arose. So what the tank held when the
+   * books began counts as received in their first block. Returns whether to go on.
+   */
   async #checkStretch(): Promise<boolean> {
     const { db, write } = this.parts;
     const checked = (await readProgress(db)).tank_checked_number ?? null;
-    if (checked === null) return this.#begin();
-    const ahead = await tankEntriesBetween(db, checked, this.head.number, ENTRIES_PER_STRETCH);
-    const last = ahead[ENTRIES_PER_STRETCH - 1]?.block_number ?? this.head.number;
+    // A checked block is looked at again, since a development chain can change a balance between blocks.
+    const first = checked ?? (await readInstallation(db)).start_block;
+    const ahead = await tankEntriesBetween(db, first, this.head.number, ENTRIES_PER_STRETCH);
+    const end = ahead[ENTRIES_PER_STRETCH - 1]?.block_number;
+    const last = end !== undefined && (await this.#stateAt(end)) ? end : this.head.number;
     const differs = async (number: number): Promise<boolean> =>
       ((await this.#differenceAt(number)) ?? 0n) !== 0n;
-    // The checked block is among the candidates, since a development chain can change a balance between blocks.
-    if (await differs(last)) return this.#book(await bisect(checked - 1, last, differs));
+    if (await differs(last))
+      return this.#book(await bisect(first - 1, last, differs), checked === null ? first : first + 1);
     await write((books) => updateProgress(books, this.#progressAt(last)));
     return last < this.head.number;
   }
 
-  /** What the tank holds at the first block whose state the node has counts as received there. */
-  async #begin(): Promise<boolean> {
-    const { start_block } = await readInstallation(this.parts.db);
-    const hasState = async (number: number): Promise<boolean> => (await this.#stateAt(number)) !== undefined;
-    const first = (await hasState(start_block))
-      ? start_block
-      : await bisect(start_block, this.head.number, hasState);
-    return this.#book(first, { tank_first_number: first });
-  }
-
-  async #book(number: number, progress: { tank_first_number?: number } = {}): Promise<boolean> {
+  /** `earliest` is the first block that has not been checked. */
+  async #book(number: number, earliest: number): Promise<boolean> {
     const { node, write } = this.parts;
     const [state, difference] = [await this.#stateAt(number), await this.#differenceAt(number)];
-    if (!state || difference === undefined) return false;
+    if (!state || !difference) return false;
     // No block backs what is booked here, so one wrong answer must not be enough.
-    const again =
-      difference === 0n
-        ? undefined
-        : await getCoinBalance(node, this.tank, state.block).catch(undefinedIfWithheld);
+    const again = await getCoinBalance(node, this.tank, state.block).catch(undefinedIfWithheld);
     if ((again ?? state.balance) !== state.balance)
       throw new BadAnswer("two answers about the gas tank's balance differ");
+    const isVague = number > earliest && !(await this.#stateAt(number - 1));
     await write(async (db) => {
       await dateBlock(db, state.block);
-      if (difference !== 0n) await bookTankDifference(db, number, difference);
-      await updateProgress(db, { ...progress, ...this.#progressAt(number) });
+      await bookTankDifference(db, number, difference, isVague ? earliest : undefined);
+      await updateProgress(db, this.#progressAt(number));
     });
     return number < this.head.number;
   }
@@ -98,7 +94,8 @@ export class TankCheck {
       await checkIsScanned(db, block);
       return { block, balance: await getCoinBalance(node, this.tank, block) };
     };
-    if (!this.#seen.has(number)) this.#seen.set(number, await read().catch(undefinedIfWithheld));
+    if (this.looksBack && !this.#seen.has(number))
+      this.#seen.set(number, await read().catch(undefinedIfWithheld));
     return this.#seen.get(number);
   }
 

@@ -63,7 +63,12 @@ async function remove(db: Db, rows: readonly TankEntryRow[]): Promise<void> {
 }
 
 /** By how much the tank's balance is above its journal. A lack beside its own transactions is a fee that no receipt stated. */
-export async function bookTankDifference(db: Db, number: number, difference: bigint): Promise<void> {
+export async function bookTankDifference(
+  db: Db,
+  number: number,
+  difference: bigint,
+  earliestBlock?: number,
+): Promise<void> {
   const inBlock = await db
     .selectFrom("tank_entries")
     .selectAll()
@@ -77,21 +82,38 @@ export async function bookTankDifference(db: Db, number: number, difference: big
   const amounts: Amounts = isFee
     ? { kind: "sent", amount: "0", fee: size }
     : { kind: net < 0n ? "sent" : "received", amount: size, fee: "0" };
+  const earliest_block = net === 0n ? null : (earlier[0]?.earliest_block ?? earliestBlock ?? null);
   await postTankEntries(db, [
-    { id: `balance-${number}`, block_number: number, inferred: 1, nonce: null, recipient: null, ...amounts },
+    {
+      id: `balance-${number}`,
+      block_number: number,
+      inferred: 1,
+      nonce: null,
+      recipient: null,
+      earliest_block,
+      ...amounts,
+    },
   ]);
 }
 
 export async function rewindTank(db: Db, ancestorNumber: number): Promise<void> {
   await db.deleteFrom("tank_entries").where("block_number", ">", ancestorNumber).execute();
   await dropCheckpointsFrom(db, ancestorNumber + 1);
-  const { tank_first_number: first, tank_checked_number: checked } = await readProgress(db);
-  if ((checked ?? -1) <= ancestorNumber) return;
-  const isLost = (first ?? 0) > ancestorNumber;
-  await updateProgress(
-    db,
-    isLost ? { tank_first_number: null, tank_checked_number: null } : { tank_checked_number: ancestorNumber },
-  );
+  if (((await readProgress(db)).tank_checked_number ?? -1) > ancestorNumber)
+    await updateProgress(db, { tank_checked_number: ancestorNumber });
+}
+
+/** Whether an entry that is booked after block `after` may belong in a block before `before`. */
+export async function hasVagueEntry(db: Db, after: number, before: number): Promise<boolean> {
+  const next = await db
+    .selectFrom("tank_entries")
+    .select("earliest_block")
+    .where("earliest_block", "is not", null)
+    .where("block_number", ">", after)
+    .orderBy("block_number")
+    .limit(1)
+    .executeTakeFirst();
+  return (next?.earliest_block ?? Infinity) < before;
 }
 
 /** Oldest first. */

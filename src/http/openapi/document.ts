@@ -66,7 +66,8 @@ const describeRoute: SwaggerTransform = ({ schema = {}, url, route }) => {
     url,
     schema: {
       ...schema,
-      operationId: wallet === MAIN ? schema.operationId : `${schema.operationId}_${wallet}`,
+      operationId:
+        wallet === MAIN || !schema.operationId ? schema.operationId : `${schema.operationId}_${wallet}`,
       description: [schema.description ?? [], needs].flat().join("\n\n"),
       body,
       security,

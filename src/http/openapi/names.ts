@@ -5,7 +5,7 @@ interface Message {
 }
 
 interface Operation {
-  operationId: string;
+  operationId?: string;
   requestBody?: Message;
   responses: Record<string, Message>;
   "x-optional-body"?: boolean;
@@ -25,6 +25,7 @@ export function nameMessages(paths: Paths): void {
   for (const { operationId, requestBody, responses } of Object.values(paths).flatMap((each) =>
     Object.values(each),
   )) {
+    if (!operationId) continue;
     const name = operationId.replace(/^./, (first) => first.toUpperCase());
     const shapes = new Map<string, string>();
     function nameIt(message: Message | undefined, ...titles: string[]): void {

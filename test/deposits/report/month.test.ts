@@ -8,7 +8,7 @@ import { runCommand } from "../../support/command.js";
 import { deploy } from "../../support/contracts.js";
 import { temporaryDatabase } from "../../support/database.js";
 import { caughtUp, mineUntil, mineUntilSwept, startWorld } from "../../support/driving.js";
-import { noTraces, startProxy } from "../../support/fault-proxy.js";
+import { noTraces, on, rpcError, startProxy } from "../../support/fault-proxy.js";
 import { W } from "../../support/http-client.js";
 import { recoverWith } from "../../support/operator.js";
 import { settingsFor, startService, walletOf } from "../../support/service.js";
@@ -243,4 +243,25 @@ test("a period that is not over ends at the confirmed block, and a bad one is re
     code: 2,
     stdout: "",
   });
+});
+
+test("a period whose blocks no node had says so", async () => {
+  const chain = await startChain(["--timestamp", String(seconds("2025-12-20"))]);
+  await chain.mine();
+  const proxy = await startProxy(chain);
+  const service = await startService(await settingsFor(proxy));
+  const address = await service.newAddress();
+  await service.stop();
+  await chain.rpc("evm_setNextBlockTimestamp", seconds("2026-01-15"));
+  await chain.pay(address, ETH);
+  await chain.rpc("evm_setNextBlockTimestamp", seconds("2026-02-10"));
+  await chain.mine(6);
+  proxy.use(
+    on("eth_getBlockByNumber", ({ params }, next) =>
+      Number(params[0]) === 2 ? Promise.reject(rpcError("pruned history unavailable", 4444)) : next(),
+    ),
+  );
+  await recoverWith(service.env, { fromBlock: 2, count: 1, acceptGaps: true });
+  const { notes } = await reportOf(await startService(service.env, "api"), JANUARY);
+  expect(notes).toContainEqual(expect.stringContaining("No node had blocks 2 to 2"));
 });

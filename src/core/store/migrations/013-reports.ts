@@ -14,11 +14,12 @@ export const reports: readonly string[] = [
     nonce bigint,
     recipient text,
     amount text not null,
-    fee text
+    fee text,
+    earliest_block bigint
   )`,
   "create index tank_entries_by_block on tank_entries (block_number)",
   "create index tank_entries_by_nonce on tank_entries (nonce)",
-  "alter table progress add column tank_first_number bigint",
+  "create index vague_tank_entries on tank_entries (block_number) where earliest_block is not null",
   "alter table progress add column tank_checked_number bigint",
   "alter table progress add column tank_check_open integer not null default 0",
 

@@ -60,10 +60,9 @@ export interface ProgressRow {
   sender_list_problem?: string | null;
   /** Booked blocks up to this one may have no row in `block_times`. -1 once all have; null, after an upgrade, for any. */
   unlisted_number?: number | null;
-  /** From the first of these blocks to the second, the gas tank's journal agrees with its balance. */
-  tank_first_number?: number | null;
+  /** The last block at which the gas tank's journal agreed with its balance. */
   tank_checked_number?: number | null;
-  /** The last check stopped short of the head, so more may be missing after those blocks. */
+  /** The last check stopped short of the head, so more may be missing after that block. */
   tank_check_open?: Flag;
 }
 
