@@ -72,21 +72,22 @@ test("one bad row is named with its cause, and nothing is changed", async () => 
   const run = await importer(env);
 
   for (const [line, cause] of [
-    [`${randomAddress()},c2`, "is not in this database"],
-    [`${other.slice(0, -1)},c2`, "not 0x and 40 hex digits"],
-    [`${other},c1`, "row 2 gives its reference to another address"],
-    [`${free},c2`, "row 2 gives this address another reference"],
-    [`${other},taken`, "Another address has this reference"],
-    [`${named},c2`, "cannot be changed"],
-    [`${created},c2`, "made through /create"],
-    [`${other},1.23457E+15`, "a spreadsheet turned its reference"],
-    [`${other},${"x".repeat(257)}`, "longer than 256"],
-    [`${other},Smith,,John`, "more cells than the header"],
+    [`${randomAddress()},c2,`, "is not in this database"],
+    [`${other.slice(0, -1)},c2,`, "not 0x and 40 hex digits"],
+    [`${other},c1,`, "row 2 gives its reference to another address"],
+    [`${free},c2,`, "row 2 gives this address another reference"],
+    [`${other},taken,`, "Another address has this reference"],
+    [`${named},c2,`, "cannot be changed"],
+    [`${created},c2,`, "made through /create"],
+    [`${other},1.23457E+15,`, "a spreadsheet turned its reference"],
+    [`${other},${"x".repeat(257)},`, "longer than 256"],
+    [`${other},Smith, John,`, "lacks its double quotes"],
+    [`${other},c`, "cut short"],
     [`${other},c2,[1]`, "not a JSON object"],
     [`${other},c2,"{""id"":9007199254740993}"`, "too large to read exactly"],
     [`${other},c2,"{""a"":""${"x".repeat(8192)}""}"`, "at most 8192 bytes"],
   ]) {
-    expect(await run(`address,reference,metadata\n${free},c1\n${line}\n`), line).toMatchObject({
+    expect(await run(`address,reference,metadata\n${free},c1,\n${line}\n`), line).toMatchObject({
       ok: false,
       written: false,
       problems: [{ row: 3, message: expect.stringContaining(cause) }],
@@ -102,12 +103,20 @@ test("one bad row is named with its cause, and nothing is changed", async () => 
     expect(await run(save(`Reference;Address\nc1;${free}\nNULL;${other}\n`), { dryRun: true })).toMatchObject(
       { ok: true, changed: 1 },
     );
+  const russian = Buffer.concat([
+    Buffer.from(`address,reference\n${free},`),
+    Buffer.from("c8e2e0ed", "hex"),
+    Buffer.from("\n"),
+  ]);
+  expect((await run(russian)).problems[0].message).toContain("Save the file as UTF-8");
   const older = `{"address":"${named}","reference":"taken","metadata":{"older":true}}`;
   expect(await run(older)).toMatchObject({ ok: true, changed: 0, keptMetadata: 1 });
   expect(await labelsOf(service)).toEqual(before);
 
   await run(older, { replaceMetadata: true });
   expect(await labelsOf(service)).toMatchObject([{ metadata: { older: true } }]);
+  await run(`address,reference,email\n${free},c1,a@x\naddress,email,reference\n${other},b@x,c2\n`);
+  expect((await labelsOf(service)).map(({ reference }) => reference)).toEqual(["c1", "c2", "taken"]);
   const cwd = temporaryFolder();
   expect(await runCommand(["import", "addresses", fileOf(older)], { cwd })).toMatchObject({
     code: 2,

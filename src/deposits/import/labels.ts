@@ -16,8 +16,6 @@ export interface RowLabels {
 
 function referenceFault(reference: string): string | undefined {
   if (reference === NOT_TEXT) return "its reference is neither text nor an exact whole number";
-  if (reference.includes("\uFFFD"))
-    return "its reference has a character that could not be read. Save the file as UTF-8";
   if ([...reference].length > MAX_REFERENCE_LENGTH)
     return `its reference is longer than ${MAX_REFERENCE_LENGTH} characters`;
   return undefined;
@@ -41,6 +39,8 @@ export function labelsIn({
 }: Cells): RowLabels | Fault {
   const address = addressIn(cell, "address");
   if (isFault(address)) return address;
+  if (`${reference}${json}`.includes("\uFFFD"))
+    return { fault: "it has a character that could not be read. Save the file as UTF-8" };
   const fault = referenceFault(reference);
   if (fault) return { fault };
   const metadata = objectIn(json.trim() || "null");

@@ -16,8 +16,26 @@ const PATH_CELL = /(?:^|[,;\t|])[\s"]*m\/44\S+\/\d+[\s"]*(?:$|[,;\t|])/i;
 /** Loose, so that a damaged address is reported as a row, and not passed over as a title. */
 const ADDRESS_CELL = /^[\s"'\p{Cf}]*(?:0x[\da-z]{20,70}|[\da-f]{36,44}|\d(?:[.,]\d+)?e\+\d\d)[\s"\p{Cf}]*$/iu;
 
-export function looksLikeAddress(cell: string): boolean {
+const HOLDS_ADDRESS = /0x[\da-f]{20}|[\da-f]{36}/i;
+
+/** Anywhere in the text. */
+export function holdsAddress(text: string): boolean {
+  return HOLDS_ADDRESS.test(text);
+}
+
+function looksLikeAddress(cell: string): boolean {
   return ADDRESS_CELL.test(cell);
+}
+
+/** Undefined unless one of the line's cells is an address. */
+function listFrom(line: string, row: number, offset: number): TableStart | undefined {
+  for (const delimiter of DELIMITERS) {
+    const cells = line.split(delimiter);
+    const place = cells.findIndex(looksLikeAddress);
+    if (place >= 0)
+      return { row, offset, delimiter, fields: cells.map((_, at) => (at === place ? "address" : undefined)) };
+  }
+  return undefined;
 }
 
 /** Anything above the header is a title, unless it is a row of the table, which must not be passed over. */
@@ -25,36 +43,28 @@ export function findTable(head: string, shape: Shape): TableStart {
   let row = 0;
   let list: TableStart | undefined;
   let strayRow: number | undefined;
+  const stray = (): Error =>
+    notATable(
+      shape,
+      `row ${strayRow} holds an address, but stands above the table. Delete it, or make it a row. ${shape.advice}`,
+    );
   for (const { 1: line = "", index: offset } of head.matchAll(LINE)) {
     row++;
     const delimiter = DELIMITERS.find((each) => shape.isEnough(line.split(each).map(shape.fieldOf)));
-    if (delimiter && strayRow === undefined) return { row, offset, delimiter };
-    if (delimiter)
-      throw notATable(
-        shape,
-        `row ${strayRow} begins with an address, but the header comes later, in row ${row}. Put the header first.`,
-      );
-    if (line.length >= 1000) continue;
-    if (PATH_CELL.test(line))
+    if (delimiter && strayRow !== undefined) throw stray();
+    if (delimiter) return { row, offset, delimiter };
+    if (line.length < 1000 && shape.fieldOf("path") && PATH_CELL.test(line))
       throw notATable(
         shape,
         `row ${row} holds a path, but no header above it names both columns. ${shape.advice}`,
       );
-    if (shape.needs.includes("path")) continue;
-    for (const each of DELIMITERS) {
-      const cells = line.split(each);
-      const place = cells.findIndex(looksLikeAddress);
-      if (place === 0) strayRow ??= row;
-      if (place >= 0)
-        list ??= {
-          row,
-          offset,
-          delimiter: each,
-          fields: cells.map((_, at) => (at === place ? "address" : undefined)),
-        };
-    }
+    // A title may name the pool.
+    if (shape.needs.includes("path") || /^\W*pool\b/i.test(line)) continue;
+    list ??= listFrom(line, row, offset);
+    if (list?.row === row || holdsAddress(line)) strayRow ??= row;
   }
   if (head.includes("\0")) throw notATable(shape, "it is not text. Give a CSV, JSON Lines or SQLite file.");
+  if (list && shape.takesPlainList && list.row !== strayRow) throw stray();
   if (list && shape.takesPlainList) return list;
   const columns = `${shape.needs.length > 1 ? "columns" : "column"} ${shape.needs.join(" and ")}`;
   throw notATable(shape, `it does not begin with a table that has the ${columns}. ${shape.advice}`);

@@ -1,7 +1,7 @@
 import { finished } from "node:stream/promises";
 import { CsvError, Parser } from "csv-parse";
 import { withoutFormulaMark } from "../csv.js";
-import { findTable, looksLikeAddress } from "./csv-header.js";
+import { findTable, holdsAddress } from "./csv-header.js";
 import {
   cellsOf,
   type FileRow,
@@ -14,7 +14,7 @@ import {
 
 /** How database tools write an empty cell. */
 const NULL = /^(?:NULL|\\N)$/;
-const ROUNDED_NUMBER = /^\d(?:[.,]\d+)?E\+\d+$/;
+const ROUNDED_NUMBER = /^\d(?:[.,]\d+)?E\+\d\d$/;
 
 function causeOf(error: unknown): string {
   if (!(error instanceof CsvError)) throw error;
@@ -35,12 +35,24 @@ export async function* readCsv(
   let { fields } = header;
 
   function rowOf(columns: NonNullable<typeof fields>, values: readonly string[]): FileRow {
-    if (header.fields && values.filter(looksLikeAddress).length > 1)
-      return { row, fault: `it holds several addresses. ${shape.advice}` };
+    // In a column that has no name, a further address may be meant as part of the list.
+    const unnamed = header.fields
+      ? values.filter((_, place) => !columns[place])
+      : values.slice(columns.length);
+    if (shape.takesPlainList && unnamed.some(holdsAddress))
+      return { row, fault: `it holds several addresses, or one in another column. ${shape.advice}` };
     const cells = cellsOf(columns, values);
     if (cells.reference === undefined && cells.metadata === undefined) return { row, cells };
-    if (values.slice(columns.length).some((value) => value !== ""))
-      return { row, fault: "it has more cells than the header, so a cell probably lacks its double quotes" };
+    if (values.length !== columns.length) {
+      const cause =
+        values.length > columns.length
+          ? "a cell probably lacks its double quotes"
+          : "the file may be cut short";
+      return {
+        row,
+        fault: `the header has ${columns.length} cells and this row has ${values.length}, so ${cause}`,
+      };
+    }
     if (ROUNDED_NUMBER.test(cells.reference ?? ""))
       return {
         row,
@@ -54,16 +66,14 @@ export async function* readCsv(
 
   function take(values: string[]): null {
     row++;
-    if (!fields) {
-      fields = values.map(shape.fieldOf);
+    const named = values.some(holdsAddress) && fields ? [] : values.map(shape.fieldOf);
+    // Files that were joined repeat their header, maybe in another order.
+    if (!fields || shape.isEnough(named)) {
+      fields = named;
       const repeated = repeatedField(fields);
       if (repeated) throw notATable(shape, `its header has two columns for the ${repeated}. Rename one.`);
     } else if (values.some((value) => value.trim() !== "")) {
-      // Files that were joined repeat their header.
-      const isHeader =
-        shape.fieldOf(values[fields.indexOf("address")] ?? "") === "address" &&
-        shape.isEnough(values.map(shape.fieldOf));
-      if (!isHeader) batch.push(rowOf(fields, values));
+      batch.push(rowOf(fields, values));
     }
     return null;
   }

@@ -41,10 +41,10 @@ async function takeHead(chunks: AsyncIterator<Buffer>): Promise<Buffer> {
 }
 
 /** An unmarked file is UTF-8 until a byte shows that it is not, and Windows-1252 from there on. */
-function decoderFor(head: Buffer): (bytes: Buffer) => string {
+function decoderFor(head: Buffer, { needsUnicode }: Shape): (bytes: Buffer) => string {
   const encoding = encodingOf(head);
   const isUnmarked = encoding === "utf-8" && head.toString("latin1", 0, 3) !== UTF8_BOM;
-  let decoder = new TextDecoder(encoding, { fatal: isUnmarked });
+  let decoder = new TextDecoder(encoding, { fatal: isUnmarked && !needsUnicode });
   return (bytes) => {
     try {
       return decoder.decode(bytes, { stream: true });
@@ -56,7 +56,7 @@ function decoderFor(head: Buffer): (bytes: Buffer) => string {
 }
 
 function readText(headBytes: Buffer, rest: AsyncIterable<Buffer>, shape: Shape): Batches {
-  const decode = decoderFor(headBytes);
+  const decode = decoderFor(headBytes, shape);
   const head = decode(headBytes);
   async function* tail(): AsyncGenerator<string> {
     for await (const bytes of rest) yield decode(bytes);

@@ -46,6 +46,8 @@ export interface Shape {
   readonly advice: string;
   /** A list of addresses with no header will do. */
   readonly takesPlainList?: boolean;
+  /** What is not Unicode is not guessed to be Windows-1252, but marked with U+FFFD. */
+  readonly needsUnicode?: boolean;
   /** As in "The file cannot be verified". */
   readonly verb: string;
 }
@@ -76,6 +78,7 @@ export const WITH_LABELS: Shape = {
     fields.includes("address") && (fields.includes("reference") || fields.includes("metadata")),
   needs: ["address", "reference"],
   advice: "Put a header such as address,reference or address,reference,metadata above the rows.",
+  needsUnicode: true,
   verb: "imported",
 };
 

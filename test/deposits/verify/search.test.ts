@@ -49,6 +49,7 @@ test.each([
   ["is repeated", list + a, 20, 4, "duplicate"],
   ["is cut short, even the first", list.replace(a, a.slice(0, -1)), 20, 1, "not 0x and 40 hex digits"],
   ["shares its line", `${a}\n${b},${pool}\n`, 20, 2, "several addresses"],
+  ["stands beside the table", `address\n${a},${pool}`, 20, 2, "several addresses"],
   ["has a wrong path", `path,address\n${depositAt(1).path},${a}`, 20, 2, "differs"],
 ])("an address that %s is named", async (_, content, count, row, message) => {
   expect(await search(content, count)).toMatchObject({
@@ -57,9 +58,12 @@ test.each([
   });
 });
 
-test("no address above a header is passed over", async () => {
-  await expect(search(`${pool}\naddress\n${list}`)).rejects.toThrow("row 1 begins with an address");
-});
+test.each([`${pool}\naddress\n${list}`, `alice,${pool}\nname,address\nbob,${a}`, `${pool} alice\n${list}`])(
+  "no address above the table is passed over",
+  async (content) => {
+    await expect(search(content)).rejects.toThrow("row 1 holds an address, but stands above the table");
+  },
+);
 
 test("the command finds forwarders too, and points a plain list to --search", async () => {
   const file = fileOf(list + forwarderAddress(lower(pool), lower(b)));
