@@ -61,7 +61,7 @@ test("exports keep amounts exact and references text, and `verify` accepts the a
     { amountRaw: sweep?.amountRaw, feeRaw: sweep?.feeRaw, depositIds: [deposit?.id] },
   ]);
 
-  const manual = readFileSync(new URL("../../docs/audit.md", import.meta.url), "utf8");
+  const manual = readFileSync(new URL("../../docs/reports.md", import.meta.url), "utf8");
   for (const table of ["addresses", "deposits", "sweeps"] as const) {
     for (const column of Object.keys((await csv(table))[0] ?? {})) expect(manual).toContain(`\`${column}\``);
   }

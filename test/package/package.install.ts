@@ -56,7 +56,7 @@ test("the tarball holds only what runs, and takes a deposit to the pool", async 
   const { stdout } = await run(checkout, "npm", "pack", "--json", "--pack-destination", destination);
   const [{ filename, files }] = JSON.parse(stdout);
   const shipped =
-    /^(package\.json|README\.md|LICENSE|\.env\.example|dist\/.+\.js|dist\/(console|client-cjs)\/.+|dist\/client\/.+\.d\.ts)$/;
+    /^(package\.json|README\.md|LICENSE|\.env\.example|dist\/.+\.js|dist\/(console|docs|client-cjs)\/.+|dist\/client\/.+\.d\.ts)$/;
   expect(files.filter(({ path }: { path: string }) => !shipped.test(path))).toEqual([]);
 
   const installed = await install(join(destination, filename));
