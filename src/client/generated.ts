@@ -26,7 +26,7 @@ export interface TransactionStatus {
 }
 
 export interface AddressStatus {
-  /** Since the native balance last changed. */
+  /** Confirmations since the native balance last changed. */
   confirmations: number;
   /** Empty until a sweep is sent. */
   transaction: string;
@@ -115,11 +115,11 @@ export interface Summary {
   waiting: {
     reason: string;
     count: number;
-    /** That of one of these sweeps. */
+    /** The `detail` of one of these sweeps. */
     detail: string | null;
     /** What the reason means, and what to do. */
     mend: string;
-    /** False for a step that passes by itself. */
+    /** False if the reason is a normal step that needs no action. */
     needsAttention: boolean;
     /** ISO 8601. */
     since: string;
@@ -128,11 +128,11 @@ export interface Summary {
   stalled: {
     reason: string;
     count: number;
-    /** That of one of these sweeps. */
+    /** The `detail` of one of these sweeps. */
     detail: string | null;
     /** What the reason means, and what to do. */
     mend: string;
-    /** False for a step that passes by itself. */
+    /** False if the reason is a normal step that needs no action. */
     needsAttention: boolean;
     /** ISO 8601. */
     since: string;
@@ -248,7 +248,7 @@ export interface Deposit {
   /** Rises with each change of state. */
   revision: number;
   type: "DEPOSIT";
-  /** Credit it exactly while it is `SUCCESS`. */
+  /** Count the deposit in the customer's balance only while its status is `SUCCESS`. */
   status: "PENDING" | "SUCCESS" | "FAILED";
   chainId: number;
   walletId: string;
@@ -257,7 +257,7 @@ export interface Deposit {
   blockHash: string;
   /** The time of its block, in ISO 8601. Null if that is not known yet. */
   blockTime: string | null;
-  /** The block that includes it is the first. */
+  /** The block that includes the transaction counts as the first confirmation. */
   confirmations: number;
   /** In EIP-55 form. */
   senderAddress: string | null;
@@ -277,12 +277,12 @@ export interface Deposit {
   held: boolean;
   /** While it is held: request, blocked_sender, unknown_sender, recovered. */
   holdReason: string | null;
-  /** Null until the deposit is confirmed, and while a hold keeps it. */
+  /** Null until the deposit is confirmed, and while a hold keeps it from being swept. */
   sweep: {
     id: string;
     status: "WAITING" | "PENDING" | "SUCCESS" | "FAILED";
     hash: string | null;
-    /** The block that includes it is the first. */
+    /** The block that includes the transaction counts as the first confirmation. */
     confirmations: number;
     /** Why the sweep waits, is not being mined, or failed. */
     reason: string | null;
@@ -296,7 +296,7 @@ export interface Delivery {
   id: string;
   webhookId: string;
   eventId: string;
-  /** Counts from 1, and anew for a resend. */
+  /** Counts from 1, and starts again after a resend. */
   attempt: number;
   /** `RETRYING` failed and will be tried again. `FAILED` was the last attempt. */
   status: "SUCCESS" | "RETRYING" | "FAILED";
@@ -331,7 +331,7 @@ export interface TimelineEvent {
   /** A snapshot: a Deposit for `deposit.*`, a Salvage for `salvage.*`, a Signing for `signed.success`, and `address`, `balance` and `needed` for `gas-tank.low`. Each has `chainId` and `walletId`. */
   data: unknown;
   deliveries: Delivery[];
-  /** Where it has yet to go. `dueAt` is null while an earlier event is ahead of it. */
+  /** The endpoints that the event is still queued for. `dueAt` is null while an earlier event is ahead of it. */
   queued: {
     webhookId: string;
     /** ISO 8601. */
@@ -350,13 +350,13 @@ export interface Surplus {
   amount: string;
   /** In base units. */
   amountRaw: string;
-  /** `OPEN` waits for a person. `GONE` has left again, or has turned out to be a deposit. */
+  /** `OPEN`: waiting to be credited or dismissed. `GONE`: the funds left the address, or turned out to be a deposit. */
   status: "OPEN" | "CREDITED" | "DISMISSED" | "GONE";
   /** Why it was not credited. */
   reason: string;
   /** What the reason means, and what to do. */
   detail: string;
-  /** Where it was last seen to grow. */
+  /** The block in which the surplus was last seen to grow. */
   blockNumber: number;
   depositId: string | null;
   /** ISO 8601. */
@@ -370,11 +370,11 @@ export interface Rescan {
   hash: string | null;
   fromBlock: number | null;
   toBlock: number | null;
-  /** Where it goes on. Null once it has ended. */
+  /** The next block to read. Null once the rescan has ended. */
   nextBlock: number | null;
   /** How many deposits, sweeps and fees the books lacked. */
   booked: number;
-  /** How many blocks it had to pass over. */
+  /** How many blocks could not be read, and were skipped. */
   unreadBlocks: number;
   /** Why it waits, or why it failed. */
   detail: string | null;
@@ -404,7 +404,7 @@ export interface Sweep {
   blockNumber: number | null;
   /** The time of its block, in ISO 8601. Null if that is not known yet. */
   blockTime: string | null;
-  /** The block that includes it is the first. */
+  /** The block that includes the transaction counts as the first confirmation. */
   confirmations: number;
   /** In base units. */
   feeRaw: string | null;
@@ -511,7 +511,7 @@ export interface WebhookState {
   events: string[];
   /** ISO 8601. */
   createdAt: string;
-  /** Events that it has yet to take. */
+  /** Events still queued for this endpoint. */
   backlog: number;
   /** How often an event has run out of retries. */
   givenUp: number;
@@ -519,7 +519,7 @@ export interface WebhookState {
     id: string;
     webhookId: string;
     eventId: string;
-    /** Counts from 1, and anew for a resend. */
+    /** Counts from 1, and starts again after a resend. */
     attempt: number;
     /** `RETRYING` failed and will be tried again. `FAILED` was the last attempt. */
     status: "SUCCESS" | "RETRYING" | "FAILED";
@@ -578,7 +578,7 @@ export interface WebhookTest {
 export interface ApiKey {
   id: string;
   name: string;
-  /** `read` includes `metrics`, and no other includes another. */
+  /** `read` includes `metrics`, but no other scope includes another. */
   scopes: ("read" | "write" | "sign" | "admin" | "metrics")[];
   /** Client addresses and CIDR ranges. An empty list allows every client. */
   allowedIps: string[];
@@ -592,7 +592,7 @@ export interface ApiKey {
 export interface IssuedApiKey {
   id: string;
   name: string;
-  /** `read` includes `metrics`, and no other includes another. */
+  /** `read` includes `metrics`, but no other scope includes another. */
   scopes: ("read" | "write" | "sign" | "admin" | "metrics")[];
   /** Client addresses and CIDR ranges. An empty list allows every client. */
   allowedIps: string[];
@@ -608,7 +608,7 @@ export interface Token {
   token: string;
   /** ISO 8601. */
   expiresAt: string;
-  /** `read` includes `metrics`, and no other includes another. */
+  /** `read` includes `metrics`, but no other scope includes another. */
   scopes: ("read" | "write" | "sign" | "admin" | "metrics")[];
 }
 
@@ -650,7 +650,7 @@ export interface Queries {
     hash?: string;
     /** `native`, or a token's address. */
     asset?: string;
-    /** Credit it exactly while it is `SUCCESS`. */
+    /** Count the deposit in the customer's balance only while its status is `SUCCESS`. */
     status?: "PENDING" | "SUCCESS" | "FAILED";
     /** Your own unique name for it. */
     reference?: string;
@@ -675,7 +675,7 @@ export interface Queries {
   "GET /v1/wallets/main/surpluses": {
     /** An address: 40 hex digits, with or without 0x. */
     address?: string;
-    /** `OPEN` waits for a person. `GONE` has left again, or has turned out to be a deposit. */
+    /** `OPEN`: waiting to be credited or dismissed. `GONE`: the funds left the address, or turned out to be a deposit. */
     status?: "OPEN" | "CREDITED" | "DISMISSED" | "GONE";
     limit?: number;
     /** `meta.nextCursor` of the page before. */
@@ -791,7 +791,7 @@ export interface Bodies {
       }
     | string;
   "POST /update": {
-    /** The least to list, in wei. */
+    /** The minimum balance to list, in wei. */
     balance?: string;
     /** The fewest to list. */
     confirmations?: number;
@@ -903,7 +903,7 @@ export interface Bodies {
   };
   "POST /v1/api-keys": {
     name: string;
-    /** `read` includes `metrics`, and no other includes another. */
+    /** `read` includes `metrics`, but no other scope includes another. */
     scopes: ("read" | "write" | "sign" | "admin" | "metrics")[];
     /** Client addresses and CIDR ranges. An empty list allows every client. */
     allowedIps?: string[];
@@ -982,7 +982,7 @@ export interface Answers {
   "POST /v1/api-keys/{id}/rotate": {
     id: string;
     name: string;
-    /** `read` includes `metrics`, and no other includes another. */
+    /** `read` includes `metrics`, but no other scope includes another. */
     scopes: ("read" | "write" | "sign" | "admin" | "metrics")[];
     /** Client addresses and CIDR ranges. An empty list allows every client. */
     allowedIps: string[];

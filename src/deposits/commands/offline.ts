@@ -81,7 +81,7 @@ export function addOfflineCommands(program: Command, context: DepositCommands): 
     .option("--pool <address>", "accept this pool's forwarders; may be repeated", repeatable(pool))
     .option(
       "--search <count>",
-      "for addresses without paths: look for each among this many indexes, from 0 on",
+      "for addresses without paths: look for each among this many indexes, from 0 on; an index column is ignored",
       argument("--search", wholeNumber(1, MAX_SEARCHED_ADDRESSES)),
     )
     .option("--json", "print the report as JSON")

@@ -34,7 +34,7 @@ export interface RecoveryReport extends Announced, HoldsReport {
 
 const ALWAYS = [
   "The chain cannot give back contexts, references, metadata, idempotency keys, API keys, webhook endpoints or the list of salvages. " +
-    "Those that this database lacks are lost, and keys that were revoked after a backup work again.",
+    "`import addresses` restores references and metadata from a file. Whatever else this database lacks is lost, and keys that were revoked after a backup work again.",
   "The chain also does not show addresses that were handed out and never paid. If --count missed any, they will be handed out again.",
 ];
 
@@ -80,7 +80,7 @@ async function notesOn(
     ],
     [
       unannounced,
-      `${unannounced} deposits were found or changed, and got no event. If your consumer may have missed some, run this again with --notify-from-block.`,
+      `Deposits that were found or changed, and got no event: ${unannounced}. If your consumer may have missed some, first give the addresses their references back with \`import addresses\`, and then run this again with --notify-from-block.`,
     ],
     [
       events && hasInternal,
