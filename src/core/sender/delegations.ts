@@ -76,3 +76,14 @@ export async function delegatedAfter(db: Db, after: Address | null, limit: numbe
     .execute();
   return rows.map(({ sender }) => sender);
 }
+
+export async function wasEverDelegated(db: Db, address: Address): Promise<boolean> {
+  const authorizations = await db
+    .selectFrom("used_nonces")
+    .select("nonce")
+    .where("sender", "=", address)
+    .where("delegate", "is not", null)
+    .limit(1)
+    .execute();
+  return authorizations.length > 0;
+}
