@@ -64,7 +64,7 @@ export class BlockCheck {
     await this.#checkDeposits();
     await this.#checkSweeps();
     await this.#checkSent();
-    for (const { row, message } of reportingDifferences(this.booked, this.reading))
+    for (const { row, message } of await reportingDifferences(this.scope, this.booked, this.reading))
       this.#differ(row, message);
     const { tankEntries } = this.reading;
     return {

@@ -12,11 +12,28 @@ function describe({ kind, amount, recipient, fee }: TankEntryRow): string {
   return `${kind} of ${amount} to ${recipient} for a fee of ${fee}`;
 }
 
+/** A receipt was wrong when the service read it, and the tank's balance has shown the rest since. */
+async function isMadeUp(db: Scope["db"], blockNumber: number): Promise<boolean> {
+  const inferred = await db
+    .selectFrom("tank_entries")
+    .select("id")
+    .where("inferred", "=", 1)
+    .where((eb) =>
+      eb("block_number", "=", blockNumber).or(
+        eb.and([eb("earliest_block", "<=", blockNumber), eb("block_number", ">", blockNumber)]),
+      ),
+    )
+    .limit(1)
+    .execute();
+  return inferred.length > 0;
+}
+
 /** The block's time and the gas tank's transactions. A block that has no time yet has none of those either. */
-export function reportingDifferences(
-  { time, deposits, tankEntries }: Booked,
+export async function reportingDifferences(
+  { db }: Scope,
+  { number, time, deposits, tankEntries }: Booked,
   reading: Reading,
-): Difference[] {
+): Promise<Difference[]> {
   if (time === undefined) return [];
   const { timestamp } = reading.header;
   const times = [
@@ -34,6 +51,7 @@ export function reportingDifferences(
     const real = onChain.get(entry.id);
     // Without the receipt, neither its fee nor its success is known.
     if (real && (entry.fee === null || real.fee === null || describe(entry) === describe(real))) continue;
+    if (real && (await isMadeUp(db, number))) continue;
     const message = `the books have this ${describe(entry)}, the chain ${real ? `this ${describe(real)}` : "nothing"}`;
     differences.push({ row: `gas tank ${entry.id}`, message });
   }

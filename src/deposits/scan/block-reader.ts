@@ -146,7 +146,7 @@ export class BlockReader {
       traced: trace.complete,
       unread: [...fetched.missing.keys()],
       tankEntries: watched.gasTank
-        ? tankEntriesIn({ ...facts, receipts: fetched.receipts }, watched.gasTank)
+        ? tankEntriesIn({ ...facts, receipts: fetched.receipts }, watched.gasTank, measured.entries)
         : [],
       authorizations: await this.#ownAuthorizations(watched, block),
     };

@@ -1,6 +1,7 @@
 import { asCount } from "../../core/chain/answers.js";
 import { type Address, NATIVE, sum } from "../../core/primitives.js";
 import { feeOf } from "../ledger/fees.js";
+import type { Entry } from "../ledger/journal.js";
 import type { BlockFacts } from "../ledger/movements.js";
 import type { TankEntryRow } from "../tables.js";
 
@@ -8,8 +9,13 @@ import type { TankEntryRow } from "../tables.js";
 export function tankEntriesIn(
   { block, transfers, receipts, ours }: Pick<BlockFacts, "block" | "transfers" | "receipts" | "ours">,
   tank: Address,
+  booked: readonly Entry[] = [],
 ): TankEntryRow[] {
   const { number, baseFee } = block.header;
+  // A receipt may be wrong to say that a top-up failed.
+  const arrived = new Set(
+    booked.filter(({ kind, guessed }) => kind === "top_up" && !guessed).map(({ hash }) => hash),
+  );
   const seen = { block_number: number, inferred: 0 } as const;
   const entries = block.transactions
     .filter(({ from }) => from === tank)
@@ -22,7 +28,7 @@ export function tankEntriesIn(
         kind: to && value > 0n && ours.get(to) === "key" ? "top_up" : "sent",
         nonce: asCount(transaction.nonce),
         recipient: to ?? null,
-        amount: receipt?.succeeded === false ? "0" : value.toString(),
+        amount: receipt?.succeeded === false && !arrived.has(hash) ? "0" : value.toString(),
         fee: receipt ? feeOf(transaction, receipt, baseFee).least.toString() : null,
       };
     });

@@ -28,16 +28,16 @@ export async function postTankEntries(db: Db, entries: readonly TankEntryRow[]):
   await insertRows(db, "tank_entries", entries);
 }
 
-/** Books what the journal lacks of a block. Some chains' old blocks list a transaction twice, and the first counts. */
+/** Books what the journal lacks of a block, and corrects fees. Some chains' old blocks list a transaction twice, and the first counts. */
 export async function amendTankEntries(db: Db, entries: readonly TankEntryRow[]): Promise<void> {
   const number = entries[0]?.block_number;
   if (number === undefined) return;
   const ids = entries.map(({ id }) => id);
   const booked = await db.selectFrom("tank_entries").selectAll().where("id", "in", ids).execute();
   const known = new Map(booked.map((row) => [row.id, row]));
-  const better = entries.filter(({ id, fee }) => {
+  const better = entries.filter(({ id, nonce, fee }) => {
     const row = known.get(id);
-    return !row || (row.fee === null && fee !== null && row.block_number === number);
+    return !row || (nonce !== null && fee !== null && row.fee !== fee && row.block_number === number);
   });
   if (better.length === 0) return;
   const replaced = better.flatMap(({ id }) => known.get(id) ?? []);

@@ -4,6 +4,7 @@ import { auditOf, expectAuditPasses } from "../../support/audit.js";
 import { startChain } from "../../support/chain.js";
 import { deploy } from "../../support/contracts.js";
 import { all, type Json, on, pruned, rpcError } from "../../support/fault-proxy.js";
+import { chainFigures, reportOf } from "../report/chain-figures.js";
 import {
   AMOUNT,
   FOREIGN_OUTFLOW,
@@ -26,7 +27,7 @@ async function expectOnlySuccesses({ service, env }: Scene) {
 }
 
 test("a sweep that reached the pool is booked so, whatever its receipt says", async () => {
-  const { scene, payToken } = await oddTokenScene();
+  const { scene, token, payToken } = await oddTokenScene();
   const faults: Record<string, (receipt: Json) => Json> = {
     "no logs": withoutLogs,
     "a failure": (receipt) => ({ ...withoutLogs(receipt), status: "0x0" }),
@@ -46,6 +47,10 @@ test("a sweep that reached the pool is booked so, whatever its receipt says", as
     fault.remove();
   });
   await expectOnlySuccesses(scene);
+  const { gasTank, block } = await reportOf(scene.service);
+  const real = await chainFigures(scene.chain, scene.service, token, [0, block.number]);
+  const { topUps, fees, outflows, closingBalance } = real.gasTank;
+  expect(gasTank).toMatchObject({ topUps, fees, outflows, closingBalance });
 });
 
 test("a sweep that reached the pool is booked so, however the token logs it", async () => {
