@@ -47,6 +47,21 @@ function checkSettings(
   ]);
 }
 
+/** Each recovery moves the next index up to its count, so an operator who reuses a count is far too low. */
+function checkCount(recorded: InstallationRow | undefined, { count, acceptGaps }: RecoveryOptions): void {
+  if (
+    recorded?.wallet_id !== MAIN ||
+    recorded.hold !== "backup" ||
+    count >= recorded.next_index ||
+    acceptGaps
+  )
+    return;
+  throw new SettingsError([
+    `--count is too low: this backup had reached index ${recorded.next_index} already. Add to that far more than the addresses ` +
+      "that were handed out after it was made, or some will go to a second customer.",
+  ]);
+}
+
 /**
  * Reading a block again only adds to the books. So where an earlier run booked something wrong for lack
  * of a pool or of older blocks, this gives the last block to keep.
@@ -94,6 +109,7 @@ export async function beginRecovery(parts: RecoveryParts, options: RecoveryOptio
   const recorded = await findInstallation(parts.db);
   await checkOrder(parts);
   checkSettings(recorded, parts, options);
+  checkCount(recorded, options);
   const chainId = await bindChain(node, recorded?.chain_id);
   const head = await getHeader(node, "latest");
   for (const [name, number = 0] of [

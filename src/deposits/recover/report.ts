@@ -55,7 +55,7 @@ async function notesOn(
   const notes: [unknown, string][] = [
     [
       unsweptCount,
-      `${unsweptCount} deposits are still on their addresses, and the next start sweeps them. The chain does not show holds: if any may have been held, run this again with --hold-unswept before you start, and release the others.`,
+      `Deposits that are still on their addresses: ${unsweptCount}. The next start sweeps them. The chain does not show holds: if any may have been held, run this again with --hold-unswept before you start, and release the others.`,
     ],
     [held, `${held} deposits are held. List them with ?held=true, and release those that may be swept.`],
     [

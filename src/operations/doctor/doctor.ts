@@ -49,12 +49,16 @@ async function checkBooks(db: Db, best: Reached | undefined): Promise<Verdict> {
       "Run `deposit-proxy recover`, or start with START_INDEX above every index in use.",
     );
   }
-  if (hold) {
-    const detail = hold === "backup" ? "it is a backup" : "a recovery has not finished";
-    return fail("database", `${detail}, so the service hands out nothing`, "Run `deposit-proxy recover`.");
-  }
   const { scanned_number } = await readProgress(db);
   const detail = `scanned to block ${scanned_number}, next index ${await readNextIndex(db)}`;
+  if (hold) {
+    const state = hold === "backup" ? "it is a backup" : "a recovery has not finished";
+    return fail(
+      "database",
+      `${state}, so the service hands out nothing (${detail})`,
+      "Run `deposit-proxy recover` with that block as --from-block, and a --count far above that index.",
+    );
+  }
   const lag = (best?.head.number ?? scanned_number) - scanned_number;
   if (lag > FAR_BEHIND_BLOCKS)
     return warn(

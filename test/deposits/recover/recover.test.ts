@@ -137,6 +137,9 @@ test("an old backup, whose last blocks were reorged away, hands out nothing unti
   await expect(recoverWith(restored, options)).rejects.toThrow("A worker or another `recover` is running");
   await held.stop();
 
+  await expect(recoverWith(restored, { ...options, count: 1 })).rejects.toThrow(
+    "had reached index 2 already",
+  );
   const quiet = await recoverWith(restored, options);
   expect(quiet).toMatchObject({ ok: true, events: 1, unannounced: 2 });
   expect(quiet.notes.join()).toMatch(/--notify-from-block.*contexts, references, metadata.*API keys/);
