@@ -88,6 +88,8 @@ test("the client, signing with an HMAC, drives every route of both APIs", async 
   for (const settle of [() => api.creditSurplus("none", "1"), () => api.dismissSurplus("none")])
     await expect(settle()).rejects.toMatchObject({ code: "not_found" });
   expect(await api.wallet()).toMatchObject({ pool });
+  expect((await api.report({ from: "2020-01-01" })).assets[0]?.swept).toBe(`${await chain.balance(pool)}`);
+  expect(await api.reportCsv()).toContain(",closingBalance,");
   expect((await api.summary("hour")).assets[0]?.swept.amountRaw).toBe(`${await chain.balance(pool)}`);
 
   // Events and webhooks.

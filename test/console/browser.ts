@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { type Browser, chromium, type Locator } from "playwright-core";
-import { afterAll, expect, onTestFinished, test } from "vitest";
+import { chromium, type Locator } from "playwright-core";
+import { expect, onTestFinished, test } from "vitest";
 import type { TestService } from "../support/service.js";
 
 const PATIENCE_MS = 60_000;
@@ -26,9 +26,6 @@ if (!executablePath)
 
 export const browserTest = test.skipIf(!executablePath);
 
-let browser: Browser | undefined;
-afterAll(() => browser?.close());
-
 /** Waits until the element is there, and holds this text. */
 export function expectText(locator: Locator, text: string) {
   return expect.poll(() => locator.allTextContents().then(String), { timeout: PATIENCE_MS }).toContain(text);
@@ -36,9 +33,9 @@ export function expectText(locator: Locator, text: string) {
 
 /** The console in a browser profile of its own, with a record of every error and request. */
 export async function openConsole(service: TestService, viewport = { width: 1200, height: 800 }) {
-  browser ??= await chromium.launch({ executablePath, args: ["--disable-gpu", ...NO_NETWORKING] });
+  const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", ...NO_NETWORKING] });
   const context = await browser.newContext({ viewport, permissions: ["clipboard-read", "clipboard-write"] });
-  onTestFinished(() => context.close());
+  onTestFinished(() => browser.close());
   context.setDefaultTimeout(PATIENCE_MS);
   const page = await context.newPage();
   const errors: string[] = [];

@@ -6,6 +6,7 @@ import { forwarderAddress } from "../../src/experimental/forwarder-address.js";
 import { randomAddress } from "../support/chain.js";
 import { deploy, deploySafe } from "../support/contracts.js";
 import { COIN, deployFactory, flushedIn, payEach, someForwarders } from "../support/contracts-factory.js";
+import { waitFor } from "../support/wait.js";
 import { lower, startFactory } from "./factory-setup.js";
 
 const FORWARDER = new Interface(["function sendToken(address token, uint256 amount)"]);
@@ -66,7 +67,7 @@ test("no caller, not even the holder of the salt's key, can make a forwarder pay
   const holdings = async (address: string) => [await chain.balance(address), await token.balanceOf(address)];
   const tryCall = async (to: string, data: string) => {
     const sent = await holder.sendTransaction({ to, data, gasLimit: 1_000_000 });
-    return (await chain.provider.waitForTransaction(sent.hash))?.status;
+    return (await waitFor(() => chain.provider.getTransactionReceipt(sent.hash))).status;
   };
 
   // A factory with the holder as its pool reaches other addresses with the same salt.

@@ -8,7 +8,7 @@ import { shiftClock } from "../support/clock.js";
 import { waitFor } from "../support/wait.js";
 
 const OPEN =
-  /^(GET|HEAD) \/(healthz|readyz|openapi\.json|docs|console(\/.*)?|status\/:txHash)$|^POST \/create$|^OPTIONS /;
+  /^(GET|HEAD) \/(healthz|readyz|openapi\.json|(docs|console)(\/.*)?|status\/:txHash)$|^POST \/create$|^OPTIONS /;
 
 /** The scope that each guarded route needs, told apart from what the route declares. */
 function scopeOf(method: string, url: string) {

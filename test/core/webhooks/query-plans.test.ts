@@ -22,7 +22,7 @@ async function addHistory(db: Db) {
     events: "n, 'e' || n, 'deposit.success', 's' || n, '{}', 0, null, 'main'",
     deliveries: "n, 'd' || n, 'operator', 'e' || n, 1, 'SUCCESS', 200, null, 1, null, 0",
     deposits:
-      "n, 's' || n, 'a', 'native', '1', 'SUCCESS', 'token', null, null, n, 'h', 1, 1, 0, null, 0, 0, 0, null",
+      "n, 's' || n, 'a', 'native', '1', 'SUCCESS', 'token', null, null, n, 'h', 1, 1, 0, null, 0, 0, 0, null, n",
     sweeps:
       "n, 'w' || n, 'a', 'native', 'SUCCESS', null, n, null, 0, '1', '1', '1', n, 0, 0, '0', 0, 0, null",
   };

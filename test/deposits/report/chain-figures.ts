@@ -51,6 +51,7 @@ export async function chainFigures(
   }
   const fees = await feesOf(mined.filter(({ from }) => addresses.includes(from as `0x${string}`)));
   return {
+    totalFees: `${fees + (await feesOf(byTank))}`,
     assets: [
       { asset: { address: null }, ...(await balances(coinAt)), topUps: toppedUp, fees: `${fees}` },
       {

@@ -188,7 +188,8 @@ test("coin that reaches or leaves the gas tank unseen counts in the month of its
   await payer.payMany([tank.address], [4n * ETH], { value: 4n * ETH });
   await chain.mine(5);
   const later = await startService(env);
-  const receipt = await (await tank.sendTransaction({ to: randomAddress(), value: ETH })).wait();
+  const { hash } = await tank.sendTransaction({ to: randomAddress(), value: ETH });
+  const receipt = await waitFor(() => chain.provider.getTransactionReceipt(hash));
   await chain.mine(2);
   await expect
     .poll(async () => (await reportOf(later, { from: "2026-02-01" })).gasTank, { timeout: 30_000 })
