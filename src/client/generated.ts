@@ -215,6 +215,8 @@ export interface Report {
   } | null;
   assets: AssetReport[];
   gasTank: GasTankReport;
+  /** The period's cost in the native coin: the fees of the addresses and of the gas tank. In base units. */
+  totalFees: string;
   /** For people: why a figure is unknown, or may change. */
   notes: string[];
 }

@@ -62,7 +62,8 @@ function GasTankCard({ figures }: { figures: NonNullable<Report["gasTank"]> }): 
   );
 }
 
-function Figures({ complete, block, notes, assets, gasTank }: Report): VNode {
+function Figures({ complete, block, notes, assets, gasTank, totalFees }: Report): VNode {
+  const coin = assets.find(({ asset }) => !asset.address)?.asset;
   const end = block
     ? `block ${grouped(block.number)}${block.time ? `, of ${exactTime(block.time)}` : ""}`
     : undefined;
@@ -79,11 +80,16 @@ function Figures({ complete, block, notes, assets, gasTank }: Report): VNode {
           {note}
         </Notice>
       ))}
-      <div class="pair">
+      <div class="pair top-aligned">
         {assets.map((figures) => (
           <AssetCard key={figures.asset.address} figures={figures} />
         ))}
         {gasTank && <GasTankCard figures={gasTank} />}
+        {coin && (
+          <Card title={`Total cost in ${coin.symbol}`}>
+            <Statement asset={coin} lines={[line("balance", "Network fees", totalFees)]} />
+          </Card>
+        )}
       </div>
     </>
   );

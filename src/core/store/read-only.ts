@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import { resolve } from "node:path";
 import { Kysely } from "kysely";
 import { SettingsError } from "../errors.js";
 import { hasInstallation } from "../installation/state.js";
@@ -90,7 +91,11 @@ export async function withReadOnly<Result>(
   modules: readonly ModuleTables[] = [],
 ): Promise<Result> {
   const store = await findReadOnly(url, MIGRATIONS, modules);
-  if (!store)
-    throw refusal("no service has started on this database. Check the setting and the working folder");
+  if (!store) {
+    const place = engineOf(url) === "sqlite" ? ` (${resolve(url)})` : "";
+    throw refusal(
+      `no service has started on this database${place}. Check the setting and the working folder`,
+    );
+  }
   return work(store).finally(() => store.close());
 }

@@ -101,12 +101,12 @@ async function auditSnapshot(db: Db, options: AuditOptions): Promise<AuditReport
     throw new Error(`A reorg took block ${number} during the audit. Run it again.`);
 
   if (!options.pools)
-    findings.doubt("whose the pools are: they come from the database, unless --pool names them");
+    findings.doubt("who owns the pools: they come from the database, unless --pool names them");
   if (!keyring.signer && scope.gasTank)
     findings.doubt("the gas tank's address: an xpub does not derive it, so it comes from the database");
   if (!options.everyBlock)
     findings.doubt(
-      "blocks with nothing booked, where strangers may have paid and flushed an address without a key: see --every-block",
+      "blocks with nothing booked. This matters only for addresses without a key, which anyone can flush: see --every-block",
     );
   return {
     ok: hasState && hasBlocks && findings.differenceCount === 0,

@@ -15,16 +15,18 @@ const LABELS: Readonly<Record<string, string>> = {
   topUpFees: "    of these, for top-ups",
   outflows: "- other outflows",
   closingBalance: "closing balance",
+  totalFees: "network fees",
 };
 const TANK_LABELS: typeof LABELS = { ...LABELS, topUps: "- gas top-ups" };
 
 interface Section {
-  readonly account: "addresses" | "gasTank";
+  readonly account: "addresses" | "gasTank" | "all";
   readonly asset: AssetView;
   readonly items: [name: string, amountRaw: string | null][];
 }
 
-function sectionsOf({ assets, gasTank }: Report): Section[] {
+function sectionsOf({ assets, gasTank, totalFees }: Report): Section[] {
+  const costs = assets.filter(({ asset }) => !asset.address).map(({ asset }) => ({ asset, totalFees }));
   const section = (account: Section["account"], figures: { asset: AssetView }): Section => ({
     account,
     asset: figures.asset,
@@ -33,6 +35,7 @@ function sectionsOf({ assets, gasTank }: Report): Section[] {
   return [
     ...assets.map((each) => section("addresses", each)),
     ...(gasTank ? [section("gasTank", gasTank)] : []),
+    ...costs.map((each) => section("all", each)),
   ];
 }
 
@@ -44,7 +47,7 @@ function endLine({ complete, block }: Report): string {
   if (!block) return "The books have no confirmed block for this period.";
   const name = `block ${block.number}${block.time ? ` (${block.time})` : ""}`;
   return complete
-    ? `The period is over. The last block in which anything moved before its end is ${name}.`
+    ? `The period is over. The last movement before its end is in ${name}.`
     : `The period is not over, so the figures end at the last confirmed block, ${name}.`;
 }
 
@@ -55,9 +58,11 @@ export function reportLines(report: Report): string[] {
     endLine(report),
     ...sectionsOf(report).flatMap(({ account, asset, items }) => [
       "",
-      account === "gasTank"
-        ? `${asset.symbol} in the gas tank ${gasTank?.address}`
-        : `${asset.symbol}${asset.address ? ` (${asset.address})` : ""} on the deposit addresses`,
+      {
+        addresses: `${asset.symbol}${asset.address ? ` (${asset.address})` : ""} on the deposit addresses`,
+        gasTank: `${asset.symbol} in the gas tank ${gasTank?.address}`,
+        all: `Total cost in ${asset.symbol}`,
+      }[account],
       ...items.map(([name, amountRaw]) => {
         const label = (account === "gasTank" ? TANK_LABELS : LABELS)[name] ?? name;
         return `  ${label.padEnd(27)}${amountOf(amountRaw, asset) ?? "unknown"}`;

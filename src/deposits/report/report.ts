@@ -54,6 +54,8 @@ export interface Report {
   readonly block: { readonly number: number; readonly time: string | null } | null;
   readonly assets: AssetReport[];
   readonly gasTank: TankReport | null;
+  /** The period's cost in base units of the coin: the fees of the addresses and of the gas tank. */
+  readonly totalFees: string;
   readonly notes: string[];
 }
 
@@ -90,14 +92,18 @@ async function isTankKnown(
 /** Why the addresses' figures may be short, or may change. */
 async function notesOnBooks(db: Db, { start, end }: Span, last: number): Promise<string[]> {
   const installation = await readInstallation(db);
+  const [hold, { scanned_number }] = [await holdOn(db, installation), await readProgress(db)];
   const unverified = await countUnverifiedUpTo(db, last);
   const skipped = await skippedBetween(db, start.before, end.next ?? Number.MAX_SAFE_INTEGER);
   return [
-    (await holdOn(db, installation)) &&
-      "This database is a backup, or may lack addresses, so the figures may be too low. Run `deposit-proxy recover`.",
+    hold === "backup" &&
+      `This database is a backup, or is waiting for a recovery. It has what was booked up to block ${scanned_number}.`,
+    hold &&
+      hold !== "backup" &&
+      "This database needs `deposit-proxy recover` to finish, so the figures may be too low.",
     start.seconds > 0 &&
       start.before < 0 &&
-      `Nothing is booked before this period. The books begin at block ${installation.start_block}, and know nothing of earlier blocks.`,
+      `The opening balances are 0, since nothing is booked before this period. The books begin at block ${installation.start_block}.`,
     ...skipped.map(
       (range) =>
         `No node had blocks ${range.first} to ${range.last}, so what was paid in them counts at a later block, which may be in another period.`,
@@ -151,7 +157,7 @@ export async function readReport(db: Db, period: Period = {}): Promise<Report> {
         }
       : null;
 
-  const { unknownFees } = tankTotalsIn(flows);
+  const { unknownFees, fees: tankFees } = tankTotalsIn(flows);
   const notes = [
     ...(await notesOnBooks(db, { start, end }, last)),
     gasTank?.received === null &&
@@ -172,6 +178,7 @@ export async function readReport(db: Db, period: Period = {}): Promise<Report> {
     block: last < installation.start_block ? null : { number: last, time: timeText(time) },
     assets: assets.map((row) => assetReport(row, opening, flows)),
     gasTank,
+    totalFees: (BigInt(coin ? assetReport(coin, opening, flows).fees : 0) + tankFees).toString(),
     notes,
   };
 }

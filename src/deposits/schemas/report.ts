@@ -60,6 +60,7 @@ export const Report = Type.Object(
     ),
     assets: Type.Array(AssetReport),
     gasTank: Nullable(GasTankReport),
+    totalFees: figure("The period's cost in the native coin: the fees of the addresses and of the gas tank."),
     notes: Type.Array(Type.String(), { description: "For people: why a figure is unknown, or may change." }),
   },
   { title: "Report" },
