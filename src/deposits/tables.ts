@@ -43,7 +43,7 @@ export interface EntryRow {
   inferred: Flag;
   /** Its transaction's place in the block, where that is known. */
   position?: number | null;
-  /** A sweep that neither its receipt nor the pool's balance has proved, or a top-up that only its receipt has ruled out. */
+  /** A sweep that neither its receipt nor the pool's balance has proved. */
   guessed?: Flag;
 }
 

@@ -38,7 +38,7 @@ export function correctHolding(
   seen: readonly [Entry | Credit, ...(Entry | Credit)[]],
   change: BalanceChange,
 ): Map<string, Correction> {
-  const entries: Draft[] = seen.map((entry) => ({ ...entry, guessed: false }));
+  const entries: Draft[] = seen.map((entry) => ({ ...entry }));
   /** How much less is there than the entries say. */
   const shortfall = (): bigint => netOf(entries) - (change.to - change.from);
 

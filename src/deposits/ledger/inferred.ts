@@ -1,7 +1,6 @@
 import type { BlockId } from "../../core/chain/blocks.js";
 import { readInstallation } from "../../core/installation/state.js";
 import { min, sum } from "../../core/primitives.js";
-import { wasEverDelegated } from "../../core/sender/delegations.js";
 import type { Db } from "../../core/store/schema.js";
 import type { EntryRow } from "../tables.js";
 import { findEntries, type Holding, inferredEntries, repost } from "./journal.js";
@@ -43,44 +42,17 @@ export async function undoLacks(db: Db, lacks: readonly EntryRow[], amount: bigi
   return undone;
 }
 
-/** Newest first. */
-function guessedEntries(db: Db, { address, asset }: Holding): Promise<EntryRow[]> {
-  return db
+/** The amounts of the sweeps that are booked and may never have happened, newest first. */
+export async function guessedSweeps(db: Db, { address, asset }: Holding): Promise<bigint[]> {
+  const guesses = await db
     .selectFrom("entries")
-    .selectAll()
+    .select("amount")
     .where("address", "=", address)
     .where("asset", "=", asset)
     .where("guessed", "=", 1)
     .orderBy("block_number", "desc")
     .execute();
-}
-
-/** The amounts of the sweeps that are booked and may never have happened, newest first. */
-export async function guessedSweeps(db: Db, holding: Holding): Promise<bigint[]> {
-  return (await guessedEntries(db, holding))
-    .filter(({ kind }) => kind === "swept")
-    .map(({ amount }) => BigInt(amount));
-}
-
-/**
- * Takes back the top-ups whose receipts said that they failed, as far as a lack bears that out. Returns how much
- * that was. Only an address that has code can refuse one, so for any other the receipt is wrong.
- */
-export async function undoFailedTopUps(
-  db: Db,
-  block: BlockId,
-  holding: Holding,
-  lack: bigint,
-): Promise<bigint> {
-  if (!(await wasEverDelegated(db, holding.address))) return 0n;
-  let undone = 0n;
-  for (const entry of await guessedEntries(db, holding)) {
-    if (entry.kind !== "top_up" || entry.block_number > block.number || undone + BigInt(entry.amount) > lack)
-      continue;
-    await repost(db, entry, 0n);
-    undone += BigInt(entry.amount);
-  }
-  return undone;
+  return guesses.map(({ amount }) => BigInt(amount));
 }
 
 /** The amount of a guessed sweep, if a surplus can be its money. Its fee may be missing from that. */

@@ -75,7 +75,7 @@ export interface BlockFacts {
   readonly ours: ReadonlyMap<Address, KindName>;
 }
 
-type Terms = Pick<Entry, "presumed" | "guessed" | "least" | "most">;
+type Terms = Pick<Entry, "presumed" | "least" | "most">;
 
 /** Gnosis Chain and its test network list withdrawals in blocks too, but pay them in GNO through a contract. */
 const WITHDRAWING_IN_TOKENS = [100, 10_200];
@@ -138,10 +138,7 @@ export function movementsIn(facts: BlockFacts, wallet: Wallet): Movements {
     if (!address || !ours.has(address) || !wallet.listed.has(asset)) continue;
     if (source === "withdrawal" && WITHDRAWING_IN_TOKENS.includes(wallet.chainId)) continue;
     if (hash && isTopUp(transfer)) {
-      enter("top_up", { address, asset }, amount, hash, {
-        presumed: hasFailed(hash) || !hasStatus(hash),
-        guessed: hasFailed(hash),
-      });
+      enter("top_up", { address, asset }, amount, hash, { presumed: hasFailed(hash) || !hasStatus(hash) });
     } else {
       const id = nextId(origin, { address, asset });
       const verified = (source === "transaction" || source === "withdrawal") && hasStatus(hash);

@@ -140,13 +140,15 @@ export class BlockReader {
         "a block shows a payment that the balance does not: it is not credited",
       );
     }
+    const unproven = new Set(measured.unproven.map(({ id }) => id));
+    const proved = measured.entries.filter(({ id }) => !unproven.has(id));
     return {
       ...measured,
       header: block.header,
       traced: trace.complete,
       unread: [...fetched.missing.keys()],
       tankEntries: watched.gasTank
-        ? tankEntriesIn({ ...facts, receipts: fetched.receipts }, watched.gasTank, measured.entries)
+        ? tankEntriesIn({ ...facts, receipts: fetched.receipts }, watched.gasTank, proved)
         : [],
       authorizations: await this.#ownAuthorizations(watched, block),
     };

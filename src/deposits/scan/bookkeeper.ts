@@ -8,14 +8,7 @@ import type { Db } from "../../core/store/schema.js";
 import { recordDeposits, type Unverified, verifyDeposits } from "../credits/lifecycle.js";
 import { holdSurplus, openSurplus, reduceSurplus, type SurplusReason } from "../credits/surpluses.js";
 import { dateBlock } from "../dating/block-times.js";
-import {
-  guessedSweeps,
-  inferredCredit,
-  lacksOf,
-  nextInferredId,
-  undoFailedTopUps,
-  undoLacks,
-} from "../ledger/inferred.js";
+import { guessedSweeps, inferredCredit, lacksOf, nextInferredId, undoLacks } from "../ledger/inferred.js";
 import {
   type Entry,
   findEntries,
@@ -75,11 +68,9 @@ export class Bookkeeper {
     return missed.credits.length + missed.entries.length;
   }
 
-  /** Books less on the chain than in the books. What no failed top-up or open surplus explains is an outflow. */
-  async bookLack(block: BlockId, holding: Holding, missing: bigint): Promise<void> {
+  /** Books less on the chain than in the books. It comes out of an open surplus first, and is else an outflow. */
+  async bookLack(block: BlockId, holding: Holding, lack: bigint): Promise<void> {
     const { db } = this;
-    const lack = missing - (await undoFailedTopUps(db, block, holding, missing));
-    if (lack < missing) await wakeSweeps(db, [holding.address]);
     const surplus = await openSurplus(db, holding);
     const amount = lack - min(lack, BigInt(surplus?.amount ?? 0));
     if (surplus) await reduceSurplus(db, surplus, lack - amount);

@@ -3,7 +3,8 @@ import { goingPrice, type Price } from "../../core/chain/prices.js";
 import { getNonce } from "../../core/chain/state.js";
 import { encodeTransfer, wouldTransfer } from "../../core/chain/tokens.js";
 import { sendingKey } from "../../core/keys/keyring.js";
-import { type Address, NATIVE } from "../../core/primitives.js";
+import { type Address, max, NATIVE } from "../../core/primitives.js";
+import { wasEverDelegated } from "../../core/sender/delegations.js";
 import { bid, ceilingFor, mostFeeOf, priceLimit } from "../../core/sender/pricing.js";
 import { quote } from "../../core/sender/quotes.js";
 import type { Draft } from "../../core/sender/round.js";
@@ -137,6 +138,9 @@ function draft(round: Round, job: Job, gross: bigint, repricing?: OpenTransactio
     : draftToken(round, job, job.asset, gross, repricing);
 }
 
+/** Enough to pay an address that is delegated to our contract. */
+const DELEGATED_TRANSFER_GAS = 30_000n;
+
 export async function topUp(
   round: Round,
   job: Holder & Pick<Job, "forced">,
@@ -152,7 +156,9 @@ export async function topUp(
   const stolen = round.funds(coin).gasMissing && (await hasOutflow(round.db, coin));
   const usage = (!stolen || job.forced) && (await tank.estimate(request));
   if (!usage) return { reason: "gas_missing", changes: [] };
-  const signed = await tank.sign(request, usage);
+  // The estimate may be of a fork on which the address has no code. Gas that is not used costs nothing.
+  const least = (await wasEverDelegated(round.db, job.address)) ? DELEGATED_TRANSFER_GAS : 0n;
+  const signed = await tank.sign(request, { ...usage, gas: max(usage.gas, least) });
   if (typeof signed === "string") return { reason: tankReason(signed), changes: [] };
   return { reason: "awaiting_gas", changes: [launch(round, signed, [])] };
 }

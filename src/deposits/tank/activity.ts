@@ -9,13 +9,11 @@ import type { TankEntryRow } from "../tables.js";
 export function tankEntriesIn(
   { block, transfers, receipts, ours }: Pick<BlockFacts, "block" | "transfers" | "receipts" | "ours">,
   tank: Address,
-  booked: readonly Entry[] = [],
+  proved: readonly Entry[] = [],
 ): TankEntryRow[] {
   const { number, baseFee } = block.header;
   // A receipt may be wrong to say that a top-up failed.
-  const arrived = new Set(
-    booked.filter(({ kind, guessed }) => kind === "top_up" && !guessed).map(({ hash }) => hash),
-  );
+  const arrived = new Set(proved.filter(({ kind }) => kind === "top_up").map(({ hash }) => hash));
   const seen = { block_number: number, inferred: 0 } as const;
   const entries = block.transactions
     .filter(({ from }) => from === tank)

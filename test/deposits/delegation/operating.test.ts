@@ -6,10 +6,9 @@ import { runCommand } from "../../support/command.js";
 import { deploy } from "../../support/contracts.js";
 import { temporaryDatabase } from "../../support/database.js";
 import { mineUntil, mineUntilSwept } from "../../support/driving.js";
-import { noTraces, on, pruned, startProxy } from "../../support/fault-proxy.js";
+import { noTraces, on, startProxy } from "../../support/fault-proxy.js";
 import { changePool, diagnose, lower, recoverWith } from "../../support/operator.js";
 import { settingsFor, startService } from "../../support/service.js";
-import { waitFor } from "../../support/wait.js";
 import { ETH, expectExactBooks, startTokenService } from "../tokens/world.js";
 import { designatorOf } from "./world.js";
 
@@ -113,30 +112,20 @@ test("with TOKEN_SWEEP=top-up again, a delegated address is topped up like any o
   await expectExactBooks(chain, service, [token]);
 });
 
-test("a top-up that a delegated address refuses is no theft, even where the node has lost that block's state", async () => {
+test("a delegated address gets its top-up although the node estimates as if it had no code", async () => {
   const { chain, token, env, service: first, addresses } = await startSwept();
   await first.stop();
-  // As after a reorg, or from a node on another fork: the estimate is of a state in which it has no code yet.
   const withoutCode = on("eth_estimateGas", ({ params }, next) =>
     params[0].to === addresses[0].toLowerCase() ? "0x5208" : next(),
   );
-  const topUpEnv = { ...env, TOKEN_SWEEP: "top-up" };
-  const misled = await startService({ ...topUpEnv, RPC_URL: (await startProxy(chain, [withoutCode])).url });
-  await token.mint(addresses[0], 8n);
-  await chain.automine(false);
-  await chain.mine(2);
-  const [topUp] = await waitFor(async () => {
-    const { transactions } = await chain.rpc("eth_getBlockByNumber", "pending", false);
-    return transactions.length > 0 && transactions;
+  const service = await startService({
+    ...env,
+    TOKEN_SWEEP: "top-up",
+    RPC_URL: (await startProxy(chain, [withoutCode])).url,
   });
-  await misled.stop();
-  await chain.mine(8);
-  expect((await chain.provider.getTransactionReceipt(topUp))?.status).toBe(0);
-
-  const service = await startService({ ...topUpEnv, RPC_URL: (await startProxy(chain, [pruned(5)])).url });
+  await token.mint(addresses[0], 8n);
   await mineUntilSwept(chain, service, 4);
-  expect(service.logs.filter((line) => line.includes("not ours"))).toEqual([]);
-  await expectAuditPasses(env);
+  await expectExactBooks(chain, service, [token]);
 });
 
 test.each(["top-up", "delegate"])(
