@@ -67,7 +67,7 @@ test("a deposit that follows old bytes in their block is not taken for swept by 
     const address = await begin(run);
     mine(run, traffic.pay(address, TOKEN_MINIMUM, PLAIN_TOKEN));
     mine(run, traffic.pay(address, ETHER));
-    mine(run, traffic.pay(address, ETHER / 10_000n));
+    mine(run, traffic.pay(address, ETHER / 20_000n));
     await service.step();
     const [topUp, oldBytes] = [lastSignedBy(run, TANK), lastSignedBy(run, address)];
 
