@@ -64,8 +64,18 @@ export class BlockCheck {
     await this.#checkDeposits();
     await this.#checkSweeps();
     await this.#checkSent();
-    for (const { row, message } of await reportingDifferences(this.scope, this.booked, this.reading))
-      this.#differ(row, message);
+    for (const { row, message, isMadeUp } of await reportingDifferences(
+      this.scope,
+      this.booked,
+      this.reading,
+    )) {
+      if (isMadeUp)
+        this.#doubt(
+          "transactions of the gas tank whose cost is booked partly from its balance: a rescan corrects them",
+          row,
+        );
+      else this.#differ(row, message);
+    }
     const { tankEntries } = this.reading;
     return {
       differences: this.#differences,

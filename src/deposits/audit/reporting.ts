@@ -2,7 +2,7 @@ import type { Difference, Findings } from "../../core/findings.js";
 import { sumEntries } from "../ledger/queries.js";
 import type { Reading } from "../scan/block-reader.js";
 import type { TankEntryRow } from "../tables.js";
-import { sumTankEntries } from "../tank/journal.js";
+import { standInFor, sumTankEntries, tankNetOf } from "../tank/journal.js";
 import type { Booked } from "./booked-blocks.js";
 import type { Scope } from "./scope.js";
 
@@ -12,35 +12,19 @@ function describe({ kind, amount, recipient, fee }: TankEntryRow): string {
   return `${kind} of ${amount} to ${recipient} for a fee of ${fee}`;
 }
 
-/** A receipt was wrong when the service read it, and the tank's balance has shown the rest since. */
-async function isMadeUp(db: Scope["db"], blockNumber: number): Promise<boolean> {
-  const inferred = await db
-    .selectFrom("tank_entries")
-    .select("id")
-    .where("inferred", "=", 1)
-    .where((eb) =>
-      eb("block_number", "=", blockNumber).or(
-        eb.and([eb("earliest_block", "<=", blockNumber), eb("block_number", ">", blockNumber)]),
-      ),
-    )
-    .limit(1)
-    .execute();
-  return inferred.length > 0;
-}
-
 /** The block's time and the gas tank's transactions. A block that has no time yet has none of those either. */
 export async function reportingDifferences(
   { db }: Scope,
   { number, time, deposits, tankEntries }: Booked,
   reading: Reading,
-): Promise<Difference[]> {
+): Promise<(Difference & { isMadeUp?: boolean })[]> {
   if (time === undefined) return [];
   const { timestamp } = reading.header;
   const times = [
     { row: `block ${reading.header.number}`, time },
     ...deposits.map(({ id, block_time }) => ({ row: `deposit ${id}`, time: block_time })),
   ];
-  const differences = times
+  const differences: (Difference & { isMadeUp?: boolean })[] = times
     .filter((each) => (each.time ?? timestamp) !== timestamp)
     .map((each) => ({
       row: each.row,
@@ -51,9 +35,14 @@ export async function reportingDifferences(
     const real = onChain.get(entry.id);
     // Without the receipt, neither its fee nor its success is known.
     if (real && (entry.fee === null || real.fee === null || describe(entry) === describe(real))) continue;
-    if (real && (await isMadeUp(db, number))) continue;
+    // A receipt was wrong when the service read it, and the tank's balance has shown the rest since.
+    const standIn =
+      real?.kind === entry.kind && real.recipient === entry.recipient
+        ? await standInFor(db, number)
+        : undefined;
+    const isMadeUp = standIn !== undefined && tankNetOf([standIn]) !== 0n;
     const message = `the books have this ${describe(entry)}, the chain ${real ? `this ${describe(real)}` : "nothing"}`;
-    differences.push({ row: `gas tank ${entry.id}`, message });
+    differences.push({ row: `gas tank ${entry.id}`, message, isMadeUp });
   }
   return differences;
 }

@@ -58,6 +58,7 @@ async function listBookedBlocks(db: Db): Promise<void> {
 export class Backfill {
   /** The present pass has tried every block from this one up. */
   #below: number | undefined;
+  #highestTried = -1;
   #hasFailed = false;
   #failures = 0;
   #retryAt = 0;
@@ -68,6 +69,9 @@ export class Backfill {
   async step(head: Header): Promise<"more" | "waiting" | "done"> {
     const { db, write } = this.parts;
     if ((await readProgress(db)).unlisted_number !== -1) return write(listBookedBlocks).then(() => "more");
+    // A new one must not wait behind old ones that no node has.
+    if (this.#failures > 0 && (await undatedBlocks(db, { above: this.#highestTried }, 1)).length > 0)
+      [this.#below, this.#retryAt] = [undefined, 0];
     if (head.number >= this.#retryAt) {
       const numbers = await undatedBlocks(db, { below: this.#below }, READ_PER_STEP);
       if (numbers.length > 0 && (await this.#readSome(numbers))) return "more";
@@ -89,6 +93,7 @@ export class Backfill {
     await mapLimited(numbers, CONCURRENCY, async (number) => {
       if (faults.some((fault) => !isWithheld(fault)) || performance.now() > deadline) return;
       this.#below = number;
+      this.#highestTried = Math.max(this.#highestTried, number);
       const result = await this.#read(number).catch(keepFault);
       if (result instanceof NodeFault) faults.push(result);
       else blocks.push(result);
@@ -98,11 +103,9 @@ export class Backfill {
         { cause: faults[0].message },
         "the node did not give some older blocks, whose times reports need: will try again",
       );
-    if (faults[0]) this.#hasFailed = true;
-    else this.#failures = 0;
-    // Nodes drop their oldest blocks, so those below would fail too.
-    if (blocks.length === 0 && faults.every(isWithheld)) this.#below = undefined;
+    this.#hasFailed ||= faults.length > 0;
     if (blocks.length === 0) return false;
+    this.#failures = 0;
     await write(async (db) => {
       for (const { header, tankEntries } of blocks) {
         await setBlockTime(db, header.number, header.timestamp);

@@ -1,5 +1,5 @@
 import type { Header } from "../../core/chain/blocks.js";
-import { NodeFault } from "../../core/chain/errors.js";
+import { means, NodeFault } from "../../core/chain/errors.js";
 import { keepFault } from "../../core/chain/node.js";
 import { getCoinBalance } from "../../core/chain/state.js";
 import { readInstallation, readProgress, updateProgress } from "../../core/installation/state.js";
@@ -54,11 +54,16 @@ export class ReportUpkeep {
   /** A node that hangs on old state would else hold up every step. Returns whether more is left to do. */
   async #checkTank(tank: Address, head: Header, balance: bigint): Promise<boolean> {
     const check = new TankCheck(this.parts, tank, head, balance, this.#failedChecks < PATIENT_CHECKS);
+    const checkedNumber = async (): Promise<unknown> =>
+      (await readProgress(this.parts.db)).tank_checked_number;
+    const before = await checkedNumber();
     const outcome = await check.run().catch(keepFault);
     if (!(outcome instanceof NodeFault)) {
       this.#failedChecks = 0;
       return outcome;
     }
+    // Neither says that the node lacks old state.
+    if (means(outcome, "throttled") || (await checkedNumber()) !== before) this.#failedChecks = 0;
     this.#checkAgainAt = head.number + 2 ** Math.min(this.#failedChecks++, PATIENT_CHECKS);
     this.parts.log.warn({ cause: outcome.message }, "checking the gas tank's balance put off");
     return false;

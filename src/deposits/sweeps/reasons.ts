@@ -17,12 +17,12 @@ export const WAITING_REASONS = {
   pool_rejects: "The pool refuses the payment. Fix the pool, or change it with set-pool.",
   awaiting_gas: "Gas is on its way from the gas tank.",
   gas_missing:
-    "A transaction that was not ours spent the address's gas: its key may be stolen. Find the cause, then request the sweep.",
+    "A transaction that was not ours spent the address's gas, or the address refuses a top-up: its key may be stolen. Find the cause, then request the sweep.",
   gas_tank_empty: "The gas tank cannot pay the fee. Send the tank some of the native coin.",
   gas_tank_busy: "The gas tank has 1,024 pending transactions, or as many as it could afford to reprice.",
   deploying_factory: "The forwarder factory is being deployed.",
   deploying_delegate: "The contract that addresses are delegated to is being deployed.",
-  backing_off: "The last attempt reverted, so the next one waits a few blocks.",
+  backing_off: "The last attempt reverted, so the next one waits up to 256 blocks.",
   too_many_failures:
     "Several attempts in a row reverted at the gas tank's cost. Find the cause, then request the sweep.",
   gas_tank_stuck: "An earlier gas tank transaction is not being mined. Fix the cause that the detail names.",

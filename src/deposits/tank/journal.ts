@@ -28,33 +28,43 @@ export async function postTankEntries(db: Db, entries: readonly TankEntryRow[]):
   await insertRows(db, "tank_entries", entries);
 }
 
-/** Books what the journal lacks of a block, and corrects fees. Some chains' old blocks list a transaction twice, and the first counts. */
+/** The inferred entry that stands for whatever the journal lacks of a block, if there is one. */
+export function standInFor(db: Db, blockNumber: number): Promise<TankEntryRow | undefined> {
+  return db
+    .selectFrom("tank_entries")
+    .selectAll()
+    .where("block_number", ">=", blockNumber)
+    .where("inferred", "=", 1)
+    .orderBy("block_number")
+    .limit(1)
+    .executeTakeFirst()
+    .then((next) => (next && (next.earliest_block ?? next.block_number) <= blockNumber ? next : undefined));
+}
+
+/**
+ * Books what the journal lacks of a block. A transaction that it has is corrected only where the tank's balance
+ * has shown something to be wrong. Some chains' old blocks list one twice, and the first counts.
+ */
 export async function amendTankEntries(db: Db, entries: readonly TankEntryRow[]): Promise<void> {
   const number = entries[0]?.block_number;
   if (number === undefined) return;
   const ids = entries.map(({ id }) => id);
   const booked = await db.selectFrom("tank_entries").selectAll().where("id", "in", ids).execute();
   const known = new Map(booked.map((row) => [row.id, row]));
-  const better = entries.filter(({ id, nonce, fee }) => {
+  const isChecked = number <= ((await readProgress(db)).tank_checked_number ?? -1);
+  const standIn = isChecked ? await standInFor(db, number) : undefined;
+  const better = entries.filter(({ id, amount, fee }) => {
     const row = known.get(id);
-    return !row || (nonce !== null && fee !== null && row.fee !== fee && row.block_number === number);
+    if (!row || fee === null || row.block_number !== number) return !row;
+    const differs = row.fee !== fee || row.amount !== amount;
+    return differs && (row.fee === null || (standIn !== undefined && tankNetOf([standIn]) !== 0n));
   });
   if (better.length === 0) return;
   const replaced = better.flatMap(({ id }) => known.get(id) ?? []);
   if (replaced.length > 0) await remove(db, replaced);
   await postTankEntries(db, better);
-
-  // A balance has already stood in for these, at this block or a later one.
-  if (number > ((await readProgress(db)).tank_checked_number ?? -1)) return;
-  const standIn = await db
-    .selectFrom("tank_entries")
-    .select("block_number")
-    .where("block_number", ">=", number)
-    .where("inferred", "=", 1)
-    .orderBy("block_number")
-    .limit(1)
-    .executeTakeFirst();
-  await bookTankDifference(db, standIn?.block_number ?? number, tankNetOf(replaced) - tankNetOf(better));
+  if (isChecked)
+    await bookTankDifference(db, standIn?.block_number ?? number, tankNetOf(replaced) - tankNetOf(better));
 }
 
 async function remove(db: Db, rows: readonly TankEntryRow[]): Promise<void> {

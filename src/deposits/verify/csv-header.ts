@@ -42,29 +42,32 @@ function listFrom(line: string, row: number, offset: number): TableStart | undef
 export function findTable(head: string, shape: Shape): TableStart {
   let row = 0;
   let list: TableStart | undefined;
+  let firstWithAddress: number | undefined;
   let strayRow: number | undefined;
-  const stray = (): Error =>
+  const stray = (number: number | undefined): Error =>
     notATable(
       shape,
-      `row ${strayRow} holds an address, but stands above the table. Delete it, or make it a row. ${shape.advice}`,
+      `row ${number} holds an address, but stands above the table. Delete it, or make it a row. ${shape.advice}`,
     );
   for (const { 1: line = "", index: offset } of head.matchAll(LINE)) {
     row++;
     const delimiter = DELIMITERS.find((each) => shape.isEnough(line.split(each).map(shape.fieldOf)));
-    if (delimiter && strayRow !== undefined) throw stray();
+    if (delimiter && strayRow !== undefined) throw stray(strayRow);
     if (delimiter) return { row, offset, delimiter };
     if (line.length < 1000 && shape.fieldOf("path") && PATH_CELL.test(line))
       throw notATable(
         shape,
         `row ${row} holds a path, but no header above it names both columns. ${shape.advice}`,
       );
-    // A title may name the pool.
-    if (shape.needs.includes("path") || /^\W*pool\b/i.test(line)) continue;
+    if (shape.needs.includes("path")) continue;
     list ??= listFrom(line, row, offset);
-    if (list?.row === row || holdsAddress(line)) strayRow ??= row;
+    if (list?.row !== row && !holdsAddress(line)) continue;
+    firstWithAddress ??= row;
+    // A title above a header may name the pool.
+    if (!/^\W*pool(?: address)?\W+0x[\da-f]{40}\W*$/i.test(line)) strayRow ??= row;
   }
   if (head.includes("\0")) throw notATable(shape, "it is not text. Give a CSV, JSON Lines or SQLite file.");
-  if (list && shape.takesPlainList && list.row !== strayRow) throw stray();
+  if (list && shape.takesPlainList && list.row !== firstWithAddress) throw stray(firstWithAddress);
   if (list && shape.takesPlainList) return list;
   const columns = `${shape.needs.length > 1 ? "columns" : "column"} ${shape.needs.join(" and ")}`;
   throw notATable(shape, `it does not begin with a table that has the ${columns}. ${shape.advice}`);

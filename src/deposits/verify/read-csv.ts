@@ -33,12 +33,11 @@ export async function* readCsv(
   const batch: FileRow[] = [];
   let row = header.row - 1;
   let { fields } = header;
+  let names: readonly string[] = [];
 
   function rowOf(columns: NonNullable<typeof fields>, values: readonly string[]): FileRow {
     // In a column that has no name, a further address may be meant as part of the list.
-    const unnamed = header.fields
-      ? values.filter((_, place) => !columns[place])
-      : values.slice(columns.length);
+    const unnamed = values.filter((_, place) => !columns[place] && !names[place]);
     if (shape.takesPlainList && unnamed.some(holdsAddress))
       return { row, fault: `it holds several addresses, or one in another column. ${shape.advice}` };
     const cells = cellsOf(columns, values);
@@ -69,7 +68,7 @@ export async function* readCsv(
     const named = values.some(holdsAddress) && fields ? [] : values.map(shape.fieldOf);
     // Files that were joined repeat their header, maybe in another order.
     if (!fields || shape.isEnough(named)) {
-      fields = named;
+      [fields, names] = [named, values];
       const repeated = repeatedField(fields);
       if (repeated) throw notATable(shape, `its header has two columns for the ${repeated}. Rename one.`);
     } else if (values.some((value) => value.trim() !== "")) {

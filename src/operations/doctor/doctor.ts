@@ -5,7 +5,7 @@ import type { Feature } from "../../core/feature.js";
 import { readCursor } from "../../core/follower/cursors.js";
 import { checkIdentity, type Identity } from "../../core/installation/identity.js";
 import { findInstallation, readInstallation, readProgress } from "../../core/installation/state.js";
-import { otherWallets, readNextIndex } from "../../core/installation/wallets.js";
+import { otherWallets, readInstallations, readNextIndex } from "../../core/installation/wallets.js";
 import { activeCurve } from "../../core/keys/curve.js";
 import { locationOf } from "../../core/store/location.js";
 import { MIGRATIONS } from "../../core/store/migrations/all.js";
@@ -56,7 +56,10 @@ async function checkBooks(db: Db, best: Reached | undefined): Promise<Verdict> {
     return fail(
       "database",
       `${state}, so the service hands out nothing (${detail})`,
-      "Run `deposit-proxy recover` with that block as --from-block, and a --count far above that index.",
+      // With several wallets, another one's recovery may be what has paused this one.
+      hold === "backup" && (await readInstallations(db)).length === 1
+        ? "Run `deposit-proxy recover` with that block as --from-block, and a --count far above that index."
+        : "Run `deposit-proxy recover` for each wallet, with one --count for all. If a recovery has begun, keep its options.",
     );
   }
   const lag = (best?.head.number ?? scanned_number) - scanned_number;

@@ -37,6 +37,7 @@ test.each([
   ["a title of any words", `Our wallets\n\n${list}`],
   ["a pool named above the header", `Pool,${pool}\naddress\n${list}`],
   ["other columns and no header", `1;${a};x\n2;${b};y\n3;${c};z`],
+  ["names that begin with the word pool", `pool,${a}\npool-2,${b}\nx,${c}`],
   ["numbered rows", `index,address\n0,${a}\n1,${b}\n2,${c}`],
   ["a path in some rows", `path,address\n${depositAt(7).path},${a}\n,${b}\n,${c}`],
   ["JSON Lines", [a, b, c].map((address) => JSON.stringify({ address })).join("\n")],
@@ -50,6 +51,7 @@ test.each([
   ["is cut short, even the first", list.replace(a, a.slice(0, -1)), 20, 1, "not 0x and 40 hex digits"],
   ["shares its line", `${a}\n${b},${pool}\n`, 20, 2, "several addresses"],
   ["stands beside the table", `address\n${a},${pool}`, 20, 2, "several addresses"],
+  ["is in a column with no name", `address,\n${a},${pool}`, 20, 2, "several addresses"],
   ["has a wrong path", `path,address\n${depositAt(1).path},${a}`, 20, 2, "differs"],
 ])("an address that %s is named", async (_, content, count, row, message) => {
   expect(await search(content, count)).toMatchObject({
