@@ -59,7 +59,7 @@ async function checkBooks(db: Db, best: Reached | undefined): Promise<Verdict> {
       // With several wallets, another one's recovery may be what has paused this one.
       hold === "backup" && (await readInstallations(db)).length === 1
         ? "Run `deposit-proxy recover` with that block as --from-block, and a --count far above that index."
-        : "Run `deposit-proxy recover` for each wallet, with one --count for all. If a recovery has begun, keep its options.",
+        : "Run `deposit-proxy recover`.",
     );
   }
   const lag = (best?.head.number ?? scanned_number) - scanned_number;
